@@ -16,7 +16,7 @@ TradeKind = Literal[
 ]
 
 
-class Fill(Struct, array_like=True, omit_defaults=True, gc=False):
+class Fill(Struct, array_like=True, gc=False):
     """One side of a trade."""
 
     trade: int

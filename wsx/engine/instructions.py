@@ -10,7 +10,7 @@ from wsx.engine.refusals import Refusal
 PositionMode = Literal["one-way", "hedge"]
 
 
-class Logged(Struct, array_like=True, omit_defaults=True, gc=False, tag=True):
+class Logged(Struct, array_like=True, gc=False, tag=True):
     """Stored as an array under its class name: never rename one, and add fields only at the end, with defaults."""
 
 

@@ -146,7 +146,7 @@ class Terms(Struct, frozen=True, omit_defaults=True, gc=False):
 PLAIN: Final = Terms()
 
 
-class Order(Struct, array_like=True, omit_defaults=True, gc=False):
+class Order(Struct, array_like=True, gc=False):
     """An order. Only the engine changes one, and never once it has ended; results and events carry copies."""
 
     id: int
