@@ -1,0 +1,32 @@
+"""The TOML file that describes a venue."""
+
+from wsx.config.files import demo, load, parse, starter
+from wsx.config.model import (
+    AccountConfig,
+    Config,
+    Dialects,
+    History,
+    KeyConfig,
+    Limits,
+    MarketConfig,
+    Storage,
+    UserConfig,
+)
+from wsx.config.reader import ConfigError
+
+__all__ = [
+    "AccountConfig",
+    "Config",
+    "ConfigError",
+    "Dialects",
+    "History",
+    "KeyConfig",
+    "Limits",
+    "MarketConfig",
+    "Storage",
+    "UserConfig",
+    "demo",
+    "load",
+    "parse",
+    "starter",
+]

@@ -1,0 +1,211 @@
+"""What a configuration holds. Each field is a TOML key of the same name; docs/configuration.md describes them.
+
+Amounts and rates are in the engine's units, and durations in seconds.
+"""
+
+from collections.abc import Iterable
+from typing import Annotated, Literal
+
+from msgspec import Struct, field
+
+from wsx.config.reader import NOT_A_KEY, Mistake, amount, measure, text, whole
+from wsx.engine.commands import Permission
+from wsx.engine.instructions import PositionMode
+from wsx.engine.markets import MAX_LEVERAGE, Market, MarketState
+from wsx.engine.units import MAX_STEPS, MAX_TEXT, format_units
+
+_YEARS_100 = 100 * 365 * 86_400
+
+Id = Annotated[int, whole(1, 10**12 - 1)]  # Bullish writes an account id into the last twelve digits of its own.
+Count = Annotated[int, whole(1)]
+Leverage = Annotated[int, whole(1, MAX_LEVERAGE)]
+Rate = Annotated[int, amount('a decimal such as "0.001"')]
+Step = Annotated[int, amount("a decimal above 0", lambda units: units > 0)]
+Amount = Annotated[int, amount("a decimal of at least 0", lambda units: units >= 0)]
+Seconds = Annotated[float, measure("a number of seconds above 0", lambda seconds: 0 < seconds <= _YEARS_100)]
+SecondsOrNever = Annotated[float, measure("a number of seconds, or 0", lambda seconds: 0 <= seconds <= _YEARS_100)]
+Asset = Annotated[str, text("an asset's name of up to 16 letters and digits", r"[A-Za-z0-9]{1,16}", str.upper)]
+Symbol = Annotated[str, text('a symbol such as "BTC-USDT"', r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", str.upper)]
+Name = Annotated[str, text("a name of 1 to 64 characters", r"(?=.*\S)[^\x00-\x1f\x7f]{1,64}", str.strip)]
+Address = Annotated[str, text("0x and 40 hexadecimal digits, in quotes", r"(0[xX][0-9a-fA-F]{40})?", str.lower)]
+KeyId = Annotated[str, text("1 to 128 ASCII characters without spaces, in quotes", r"[!-~]{1,128}")]
+Secret = Annotated[str, text("a secret in quotes", r"(?s).*", secret=True)]
+
+_USUAL = Market(0, "", "perpetual", "", "", 0, 0)
+
+
+class Limits(Struct, frozen=True):
+    rate: Literal["generous", "venue", "off"] = "generous"
+    requests_per_second: Count = 5000
+    open_orders: Count = 100_000
+    message_bytes: Count = 1 << 20
+    batch_orders: Count = 200
+    batch_cancels: Count = 200
+    number_length: Annotated[int, whole(1, 1000)] = MAX_TEXT
+    sign_in_seconds: Seconds = 10.0
+    output_bytes: Count = 8 << 20
+    in_flight: Count = 1024
+    connections_per_user: Count = 100
+    connections_per_address: Count = 4096
+    idle_seconds: Seconds = 10.0
+    ping_seconds: Seconds = 5.0
+    clock_skew_seconds: Seconds | None = None
+    """None leaves each dialect its venue's own."""
+
+
+class Storage(Struct, frozen=True):
+    snapshot_commands: Count = 1_000_000
+
+
+class History(Struct, frozen=True):
+    pass
+
+
+class Dialects(Struct, frozen=True):
+    bullish: bool = True
+    alphapoint: bool = True
+    nekuti: bool = True
+    cascade: bool = True
+    bullish_nonces: Literal["rising", "unused"] = "rising"
+
+
+class MarketConfig(Struct, frozen=True, kw_only=True):
+    id: Id
+    symbol: Symbol
+    kind: Literal["perpetual", "spot"]
+    base: Asset
+    quote: Asset
+    tick: Step
+    lot: Step
+    maker_fee: Rate = _USUAL.maker_fee
+    taker_fee: Rate = _USUAL.taker_fee
+    min_size: Amount = 0
+    """In the base asset, as are the next two. 0 is no limit."""
+    max_size: Amount = 0
+    max_position: Amount = 0
+    max_leverage: Leverage = _USUAL.max_leverage
+    maintenance_rate: Rate = _USUAL.maintenance_rate
+    price_band: Rate = _USUAL.price_band
+    funding_seconds: SecondsOrNever = _USUAL.funding_interval / 1000
+    funding_cap: Rate = _USUAL.funding_cap
+    state: MarketState = "open"
+
+    @property
+    def market(self) -> Market:
+        """The engine's definition."""
+        return Market(
+            self.id,
+            self.symbol,
+            self.kind,
+            self.base,
+            self.quote,
+            self.tick,
+            self.lot,
+            maker_fee=self.maker_fee,
+            taker_fee=self.taker_fee,
+            min_lots=self.min_size // self.lot or 1,
+            max_lots=self.max_size // self.lot,
+            max_position=self.max_position // self.lot,
+            max_leverage=self.max_leverage,
+            maintenance_rate=self.maintenance_rate,
+            price_band=self.price_band,
+            funding_interval=round(self.funding_seconds * 1000),
+            funding_cap=self.funding_cap,
+        )
+
+    def check(self) -> None:
+        for key in ("min_size", "max_size", "max_position"):
+            size = getattr(self, key)
+            if size % self.lot or size > MAX_STEPS * self.lot:
+                lots = f"up to {MAX_STEPS:.0e} whole lots of {format_units(self.lot)}"
+                raise Mistake(key, f"expected {lots}, got {format_units(size)}")
+        if 0 < self.max_size < self.min_size:
+            raise Mistake("max_size", f"expected at least the min_size, {format_units(self.min_size)}")
+        if 0 < self.funding_seconds < 1:
+            raise Mistake("funding_seconds", "expected at least 1, or 0 for no funding")
+        if flaw := self.market.flaw():
+            raise Mistake("", flaw)
+
+
+class KeyConfig(Struct, frozen=True):
+    key: KeyId
+    secret: Secret = ""
+    permissions: tuple[Permission, ...] = ("read", "trade")
+    public_key: Secret = ""  # Not shown in messages, in case it is the private half.
+
+    def __repr__(self) -> str:
+        return f"KeyConfig({self.key!r})"  # Keeps the secret out of logs and tracebacks.
+
+    def check(self) -> None:
+        if bool(self.secret) == bool(self.public_key):
+            raise Mistake("", f"expected a secret or a public_key, got {'both' if self.secret else 'neither'}")
+        if not self.permissions:
+            raise Mistake("permissions", 'expected at least one of "read", "trade" and "operator"')
+        if self.public_key:
+            from wsx.config.public_keys import load_public_key  # Slow to import, and seldom needed.
+
+            try:
+                load_public_key(self.public_key)
+            except ValueError as error:
+                raise Mistake("public_key", str(error)) from None
+
+
+class AccountConfig(Struct, frozen=True):
+    id: Id
+    position_mode: PositionMode = "one-way"
+    leverage: Leverage = 10
+    balances: dict[Asset, Amount] = {}
+    credit: dict[Asset, Amount] = {}
+
+
+class UserConfig(Struct, frozen=True, kw_only=True):
+    id: Id
+    name: Name
+    address: Address = ""
+    keys: list[KeyConfig] = []
+    accounts: list[AccountConfig]
+
+    def check(self) -> None:
+        if not self.accounts:
+            raise Mistake("accounts", "expected at least one account")
+
+
+class Config(Struct, frozen=True, kw_only=True):
+    limits: Limits = field(default_factory=Limits)
+    storage: Storage = field(default_factory=Storage)
+    history: History = field(default_factory=History)
+    dialects: Dialects = field(default_factory=Dialects)
+    markets: list[MarketConfig] = []
+    users: list[UserConfig] = []
+    source: Annotated[str, NOT_A_KEY] = "the configuration"
+    """What messages call it: usually the file's path."""
+    is_demo: Annotated[bool, NOT_A_KEY] = False
+
+    def check(self) -> None:
+        markets, users = _indexed("markets", self.markets), _indexed("users", self.users)
+        keys = [pair for at, user in enumerate(self.users) for pair in _indexed(f"users[{at}].keys", user.keys)]
+        accounts = [
+            pair for at, user in enumerate(self.users) for pair in _indexed(f"users[{at}].accounts", user.accounts)
+        ]
+        for entries, name in (
+            (markets, "id"),
+            (markets, "symbol"),
+            (users, "id"),
+            (users, "name"),
+            (users, "address"),
+            (keys, "key"),
+            (accounts, "id"),
+        ):
+            _check_unique(entries, name)
+
+
+def _indexed(key: str, entries: Iterable[Struct]) -> list[tuple[str, Struct]]:
+    return [(f"{key}[{index}]", entry) for index, entry in enumerate(entries)]
+
+
+def _check_unique(entries: list[tuple[str, Struct]], name: str) -> None:
+    first: dict[object, str] = {}
+    for key, entry in entries:
+        value = getattr(entry, name)
+        if value and first.setdefault(value, key) != key:
+            raise Mistake(f"{key}.{name}", f"expected a value of its own, but {first[value]} also has {value}")
