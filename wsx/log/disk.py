@@ -3,6 +3,7 @@
 import asyncio
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -37,7 +38,11 @@ class Disk(Protocol):
     def create(self, path: Path) -> File:
         """A new, empty file in place of any other of that name."""
 
-    def open(self, path: Path, *, writable: bool = False) -> File: ...
+    def open(self, path: Path) -> File:
+        """An existing file, to read."""
+
+    def open_synchronous(self, path: Path) -> File:
+        """An existing file, in which every write syncs itself before it returns."""
 
     def rename(self, source: Path, target: Path) -> None: ...
 
@@ -60,8 +65,10 @@ if sys.platform == "darwin":
         # On macOS, fsync leaves the data in the drive's own cache.
         fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
+    _SYNC_FLAG = 0  # So does O_DSYNC.
 else:
     _sync = getattr(os, "fdatasync", os.fsync)
+    _SYNC_FLAG = getattr(os, "O_DSYNC", 0)
 
 
 class LocalFile:
@@ -94,6 +101,18 @@ class LocalFile:
         os.close(self._descriptor)
 
 
+class _SynchronousFile(LocalFile):
+    """One system call for a write and its sync where the system can: each call gives up the GIL and waits for it."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path, os.O_RDWR | _SYNC_FLAG)
+
+    def write(self, offset: int, data: bytes) -> None:
+        super().write(offset, data)
+        if not _SYNC_FLAG:
+            self.sync()
+
+
 class LocalDisk:
     """The machine's own file system. What it creates is for the owner alone, because the log holds secrets."""
 
@@ -114,8 +133,11 @@ class LocalDisk:
         self.remove(path)
         return LocalFile(path, os.O_RDWR | os.O_CREAT | os.O_EXCL)
 
-    def open(self, path: Path, *, writable: bool = False) -> File:
-        return LocalFile(path, os.O_RDWR if writable else os.O_RDONLY)
+    def open(self, path: Path) -> File:
+        return LocalFile(path, os.O_RDONLY)
+
+    def open_synchronous(self, path: Path) -> File:
+        return _SynchronousFile(path)
 
     def rename(self, source: Path, target: Path) -> None:
         source.replace(target)
@@ -132,7 +154,16 @@ class LocalDisk:
                 os.close(descriptor)
 
     def in_background(self, work: Callable[[], T]) -> asyncio.Future[T]:
-        return asyncio.get_running_loop().run_in_executor(None, work)
+        started = threading.Event()
+
+        def run() -> T:
+            started.set()
+            return work()
+
+        future = asyncio.get_running_loop().run_in_executor(None, run)
+        # Hand over the GIL, or the disk would sit idle until the loop has finished matching the previous group.
+        started.wait(0.0005)
+        return future
 
     def seconds(self) -> float:
         return time.perf_counter()

@@ -1,4 +1,8 @@
-"""The log of a single node: segment files, one sync for each record."""
+"""The log of a single node: segment files, one sync for each record.
+
+A quick disk is written from the event loop, because handing the work to a thread and back costs about as much as the
+sync. Each time the disk proves slow, a thread takes over for a while, and the loop carries on during its syncs.
+"""
 
 import asyncio
 import logging
@@ -16,7 +20,8 @@ from wsx.log.writer import SegmentWriter
 logger = logging.getLogger(__name__)
 
 _QUICK_SECONDS = 0.001
-_RETRY_SECONDS = 0.25
+_BACK_OFF = 20  # Seconds in a thread for each second too long, so a slow disk holds the loop for 5% of the time.
+_RETRY_SECONDS = 0.5
 _REPLAY_BYTES_PER_TURN = 1 << 20
 
 
@@ -37,7 +42,7 @@ class FileLog:
         self._waiting: deque[tuple[bytes, int, object]] = deque()
         self._busy = False  # The writer is in use, or is about to be.
         self._idle = asyncio.Event()
-        self._sync_seconds = 0.0  # A moving average.
+        self._slow_until = 0.0
         self._preparing: asyncio.Future[OSError | None] | None = None
         self._prepare_failed = False
         self._retry: asyncio.TimerHandle | None = None
@@ -106,25 +111,20 @@ class FileLog:
         payload, now, _ = self._waiting[0]
         record = Record(self._writer.position + 1, now, payload)
         fits = self._writer.fits(len(payload))
-        if fits and self._sync_seconds < _QUICK_SECONDS:
+        if fits and self._disk.seconds() >= self._slow_until:
             self._loop.call_soon(self._write_here, record)
         elif not fits and self._preparing is not None:
             self._preparing.add_done_callback(lambda _: self._next())
         else:
-            written = self._disk.in_background(partial(self._write, record))
+            written = self._disk.in_background(partial(_attempt, self._writer.write, record))
             written.add_done_callback(lambda _: self._written(record, written.result()))
 
     def _write_here(self, record: Record) -> None:
-        self._written(record, self._write(record))
-
-    def _write(self, record: Record) -> OSError | None:
         began = self._disk.seconds()
-        try:
-            self._writer.write(record)
-        except OSError as error:
-            return error
-        self._sync_seconds += (self._disk.seconds() - began - self._sync_seconds) / 16
-        return None
+        error = _attempt(self._writer.write, record)
+        ended = self._disk.seconds()
+        self._slow_until = ended + _BACK_OFF * (ended - began - _QUICK_SECONDS)
+        self._written(record, error)
 
     def _written(self, record: Record, error: OSError | None) -> None:
         _, _, ticket = self._waiting.popleft()
@@ -175,7 +175,7 @@ class FileLog:
         self._disk.in_background(partial(_attempt, self._writer.make_room, payload_bytes)).add_done_callback(tried)
 
 
-def _attempt(work: Callable[..., None], *arguments: int) -> OSError | None:
+def _attempt(work: Callable[..., None], *arguments: object) -> OSError | None:
     try:
         work(*arguments)
     except OSError as error:

@@ -23,7 +23,7 @@ class Listener(Protocol):
     """Called on the event loop, never from within `append`. Each append gets exactly one call, in append order."""
 
     def committed(self, record: Record, ticket: object | None) -> None:
-        """The next record is durable. `ticket` is what `append` was given, or None if this node did not just write it."""
+        """The next record is durable. `ticket` is what `append` was given, or None unless this node just wrote it."""
 
     def lost(self, ticket: object, why: str, *, certain: bool) -> None:
         """An append failed. Unless that is `certain`, the record may yet turn up, without its ticket."""

@@ -49,7 +49,7 @@ class SegmentWriter:
             write_atomically(self._disk, self._directory / CHECKPOINT, CHECKPOINT_STAMP.pack(0, 0))
             self.make_room(0)
             return
-        self._file = self._disk.open(segment_path(self._directory, self._segment), writable=True)
+        self._file = self._disk.open_synchronous(segment_path(self._directory, self._segment))
         self._size = self._file.size()
         self.erase()
         # A killed process leaves writes that can be read but that a power cut would still take back.
@@ -72,7 +72,6 @@ class SegmentWriter:
         self.torn_bytes = len(data)
         try:
             self._file.write(self._offset, data)
-            self._file.sync()
         except OSError:
             with suppress(OSError):
                 self.erase()
@@ -86,7 +85,6 @@ class SegmentWriter:
         if self.torn_bytes:
             assert self._file is not None
             self._file.write(self._offset, bytes(self.torn_bytes))
-            self._file.sync()
             self.torn_bytes = 0
 
     def make_room(self, payload_bytes: int) -> None:
@@ -119,22 +117,20 @@ class SegmentWriter:
         spare, path = self._directory / _SPARE, segment_path(self._directory, first)
         # Once the new name may exist, the old segment must take no more records, even if the rest of this fails.
         self._rolling, self._spare_size = True, 0
-        with closing(self._disk.open(spare, writable=True)) as file:
+        with closing(self._disk.open_synchronous(spare)) as file:
             file.write(0, SEGMENT_STAMP.pack(first, size))
-            file.sync()
         self.close()
         self._disk.rename(spare, path)
         self._disk.sync_directory(self._directory)
-        self._file = self._disk.open(path, writable=True)
+        self._file = self._disk.open_synchronous(path)
         self._segment, self._offset, self._size = first, STAMP_BYTES, size
         self.checkpoint()
         self._rolling = False
 
     def checkpoint(self) -> None:
         """Note how far the log reaches. It is one sector written in place: atomic, and possible on a full disk."""
-        with closing(self._disk.open(self._directory / CHECKPOINT, writable=True)) as file:
+        with closing(self._disk.open_synchronous(self._directory / CHECKPOINT)) as file:
             file.write(0, CHECKPOINT_STAMP.pack(self._segment, self.position))
-            file.sync()
 
     def trim(self, position: int) -> None:
         current = self._segment
