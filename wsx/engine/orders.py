@@ -1,6 +1,6 @@
 """The one order model. Prices are ticks, sizes lots, amounts units and times epoch milliseconds."""
 
-from typing import Final, Literal
+from typing import TYPE_CHECKING, Final, Literal
 
 from msgspec import Struct
 
@@ -142,6 +142,11 @@ class Terms(Struct, frozen=True, omit_defaults=True, gc=False):
     """The credit that it needed when it was funded: quote for a buy, base for a sell."""
     replaces: int = 0
 
+    @property
+    def waits(self) -> bool:
+        """Whether a new order with these terms starts off the book."""
+        return bool(self.trigger or self.delay or (self.parent and not self.released))
+
 
 PLAIN: Final = Terms()
 
@@ -181,6 +186,10 @@ class Order(Struct, array_like=True, gc=False):
     profit: int = 0
     tip: int = 0
     """What is left of an iceberg's shown slice."""
+
+    if TYPE_CHECKING:  # Every Struct has it, and it is several times as quick as `copy.copy`.
+
+        def __copy__(self) -> "Order": ...
 
     @property
     def terms(self) -> Terms:

@@ -1,0 +1,81 @@
+"""Whether an account can pay for an order, and what the order must hold."""
+
+from msgspec.structs import replace
+
+from wsx.engine import margin
+from wsx.engine.accounts import Desk
+from wsx.engine.book import Book
+from wsx.engine.orders import Order
+from wsx.engine.preview import Preview
+from wsx.engine.refusals import Reason, Refusal
+from wsx.engine.units import divide_up, format_units
+
+
+def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0) -> Refusal | None:
+    """Set `order.hold` for trading at `price`, and check that the account can afford it.
+
+    `had` is what the order held until just now: it may always keep that much.
+    """
+    if book.spot and order.side == "sell":
+        wallet, order.hold = desk.sells.wallet, book.market.lot
+    else:
+        if order.side == "sell" and (bid := book.bids.best) is not None and bid.price > price:
+            price = bid.price  # A sell priced through the book opens its position at the bid, not at its limit.
+        numerator, denominator = desk.hold_ratio
+        wallet, order.hold = desk.wallet, -(-price * numerator // denominator)
+    need = order.hold * order.open
+    if book.market.max_position and (refusal := _position_limit(book, desk, order)):
+        return refusal
+    if need <= wallet.balance + wallet.floor - wallet.held and not (book.spot and wallet.positions):
+        return None
+    return None if need <= had else _shortfall(book, desk, order, need, order.open)
+
+
+def fund_market(book: Book, desk: Desk, order: Order, expected: Preview) -> Refusal | None:
+    """The same for a market order, which needs only the cost of the trades that it is about to make."""
+    if book.spot and order.side == "sell":
+        return fund(book, desk, order, 0)
+    numerator, denominator = desk.hold_ratio
+    need = divide_up(expected.notional * numerator, denominator)
+    if denominator > 1:
+        need += expected.lots  # Each fill's fee may be rounded up.
+    order.hold = divide_up(need, order.open)
+    return _position_limit(book, desk, order) or _shortfall(book, desk, order, need, expected.lots)
+
+
+def _shortfall(book: Book, desk: Desk, order: Order, need: int, lots: int) -> Refusal | None:
+    holds = desk.buys if order.side == "buy" else desk.sells
+    wallet, credit = holds.wallet, 0
+    if book.spot:
+        have = margin.spendable(wallet)
+        credit = wallet.credit if order.terms.allow_borrow else 0
+    else:
+        have = margin.available(wallet)
+        closing = min(lots, desk.positions["both"].closable(order.side) - holds.lots)
+        if closing > 0:
+            need -= need * closing // lots  # Lots that only close a one-way position need no margin.
+    if need <= max(have, 0):
+        return None
+    if need <= have + credit:
+        order.extra = replace(order.terms, borrowed=need - max(have, 0))
+        return None
+    what = "" if book.spot else " of margin"
+    return Refusal(
+        Reason.INSUFFICIENT_FUNDS,
+        f"the order needs {format_units(need)} {wallet.asset}{what}, and "
+        f"{format_units(max(have + credit, 0))} is available{' with credit' if credit else ''}",
+    )
+
+
+def _position_limit(book: Book, desk: Desk, order: Order) -> Refusal | None:
+    market = book.market
+    if book.spot or not market.max_position:
+        return None
+    held = desk.positions[order.position_side].lots
+    lots = order.open + (desk.buys.lots + held if order.side == "buy" else desk.sells.lots - held)
+    if lots <= market.max_position:
+        return None
+    return Refusal(
+        Reason.LONG_LIMIT if order.side == "buy" else Reason.SHORT_LIMIT,
+        f"the position and its orders would come to {lots} lots, and the limit is {market.max_position}",
+    )
