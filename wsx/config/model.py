@@ -30,6 +30,7 @@ Name = Annotated[str, text("a name of 1 to 64 characters", r"(?=.*\S)[^\x00-\x1f
 Address = Annotated[str, text("0x and 40 hexadecimal digits, in quotes", r"(0[xX][0-9a-fA-F]{40})?", str.lower)]
 KeyId = Annotated[str, text("1 to 128 ASCII characters without spaces, in quotes", r"[!-~]{1,128}")]
 Secret = Annotated[str, text("a secret in quotes", r"(?s).*", secret=True)]
+FileName = Annotated[str, text("a file's path in quotes", r"[^\x00]*")]
 
 _USUAL = Market(0, "", "perpetual", "", "", 0, 0)
 
@@ -59,6 +60,34 @@ class Storage(Struct, frozen=True):
 
 class History(Struct, frozen=True):
     pass
+
+
+class Cluster(Struct, frozen=True):
+    """Used only with `--log`."""
+
+    stream: Annotated[str, text("up to 64 letters, digits, - and _", r"[A-Za-z0-9_-]{1,64}")] = "wsx"
+    replicas: Annotated[int, whole(1, 5)] = 1
+    user: Secret = ""
+    password: Secret = ""
+    token: Secret = ""
+    credentials_file: FileName = ""
+    tls_ca: FileName = ""
+    tls_cert: FileName = ""
+    tls_key: FileName = ""
+    connect_seconds: Seconds = 15.0
+    patience_seconds: Seconds = 2.0
+    node_timeout_seconds: Seconds = 5.0
+
+    def __repr__(self) -> str:
+        return f"Cluster({self.stream!r})"  # Keeps the secrets out of logs and tracebacks.
+
+    def check(self) -> None:
+        if bool(self.user) != bool(self.password):
+            raise Mistake("", "expected a user and a password together")
+        if self.tls_key and not self.tls_cert:
+            raise Mistake("tls_key", "expected a tls_cert to go with it")
+        if self.node_timeout_seconds < 2:
+            raise Mistake("node_timeout_seconds", "expected at least 2, as a node is heard from only twice a second")
 
 
 class Dialects(Struct, frozen=True):
@@ -174,6 +203,7 @@ class Config(Struct, frozen=True, kw_only=True):
     limits: Limits = field(default_factory=Limits)
     storage: Storage = field(default_factory=Storage)
     history: History = field(default_factory=History)
+    cluster: Cluster = field(default_factory=Cluster)
     dialects: Dialects = field(default_factory=Dialects)
     markets: list[MarketConfig] = []
     users: list[UserConfig] = []
