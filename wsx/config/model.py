@@ -24,6 +24,7 @@ Step = Annotated[int, amount("a decimal above 0", lambda units: units > 0)]
 Amount = Annotated[int, amount("a decimal of at least 0", lambda units: units >= 0)]
 Seconds = Annotated[float, measure("a number of seconds above 0", lambda seconds: 0 < seconds <= _YEARS_100)]
 SecondsOrNever = Annotated[float, measure("a number of seconds, or 0", lambda seconds: 0 <= seconds <= _YEARS_100)]
+DaysOrForever = Annotated[float, measure("a number of days, or 0", lambda days: 0 <= days <= 36_500)]
 Asset = Annotated[str, text("an asset's name of up to 16 letters and digits", r"[A-Za-z0-9]{1,16}", str.upper)]
 Symbol = Annotated[str, text('a symbol such as "BTC-USDT"', r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", str.upper)]
 Name = Annotated[str, text("a name of 1 to 64 characters", r"(?=.*\S)[^\x00-\x1f\x7f]{1,64}", str.strip)]
@@ -59,7 +60,11 @@ class Storage(Struct, frozen=True):
 
 
 class History(Struct, frozen=True):
-    pass
+    days: DaysOrForever = 90.0
+    unfilled_order_days: DaysOrForever = 1.0
+    minute_candle_days: DaysOrForever = 30.0
+    file_bytes: Annotated[int, whole(1 << 20)] = 4 << 30
+    memory_bytes: Annotated[int, whole(1 << 20)] = 256 << 20
 
 
 class Cluster(Struct, frozen=True):
