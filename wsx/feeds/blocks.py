@@ -7,6 +7,7 @@ owner (an account, or for public records a market), compressed, beside the range
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from operator import attrgetter
+from types import GenericAlias
 from typing import Any, Final, Generic, NamedTuple, TypeVar
 
 import msgspec
@@ -14,14 +15,20 @@ import zstandard
 
 from wsx.engine.events import Fill, Funding, LedgerEntry
 from wsx.engine.orders import Order
+from wsx.engine.units import divide_up
 from wsx.feeds.tape import Trade
 
 R = TypeVar("R", Order, Fill, LedgerEntry, Trade, Funding)
 
 BLOCK_RECORDS: Final = 1000
+_FAIR_BLOCK: Final = 300
 
 encode_key: Final = msgspec.msgpack.encode
 _decode_keys: Final = msgspec.msgpack.Decoder(tuple[list[int], msgspec.Raw]).decode
+
+
+class DamagedBlock(Exception):
+    """Its checksum or its contents are wrong."""
 
 
 class Kind(Generic[R]):
@@ -33,13 +40,16 @@ class Kind(Generic[R]):
         self.owner_of: Callable[[R], int] = attrgetter(owner)
         self.id_of: Callable[[R], int] = attrgetter(id)
         self.order_of: Callable[[R], int] | None = attrgetter(order) if order else None
-        self._listed: Any = list[record]  # type: ignore[valid-type]
+        listed = GenericAlias(list, record)
+        self._from_json: Callable[[bytes], list[R]] = msgspec.json.Decoder(listed).decode
+        self._from_msgpack: Callable[[bytes], list[R]] = msgspec.msgpack.Decoder(listed).decode
 
     def unpack(self, data: bytes) -> list[R]:
-        raw = zstandard.decompress(data)
-        decode = msgspec.json.decode if raw.startswith(b"[") else msgspec.msgpack.decode
-        records: list[R] = decode(raw, type=self._listed)
-        return records
+        try:
+            raw = zstandard.decompress(data)
+            return self._from_json(raw) if raw.startswith(b"[") else self._from_msgpack(raw)
+        except (zstandard.ZstdError, msgspec.DecodeError) as error:
+            raise DamagedBlock(f"a block of records is damaged ({error})") from error
 
 
 TRADED_ORDERS: Final = Kind(1, Order, "account", order="id")
@@ -97,20 +107,38 @@ def by_market(records: list[Any]) -> dict[int, list[Any]]:
     return groups
 
 
-def pack(groups: list[tuple[Kind[Any], int, list[Any]]]) -> list[Block]:
-    """Blocks for each kind, owner and list of records. All but orders must come by rising id."""
-    chunks = [
-        (kind, owner, records[first : first + BLOCK_RECORDS])
-        for kind, owner, records in groups
-        for first in range(0, len(records), BLOCK_RECORDS)
-    ]
-    # Each chunk is described and encoded in one go, while its records are in the processor's cache.
-    described = [(_describe(*chunk), _encode(chunk[2])) for chunk in chunks]
-    compressed = _compress([raw for _, raw in described])
-    return [
-        Block._make((*ranges, len(keys) + len(data), keys, data))
-        for ((ranges, keys), _), data in zip(described, compressed, strict=True)
-    ]
+class Packer:
+    """Turns records into blocks. All but orders must be added by rising id."""
+
+    def __init__(self) -> None:
+        self._waiting: defaultdict[tuple[Kind[Any], int], list[Any]] = defaultdict(list)
+        self._described: list[tuple[tuple[int, ...], bytes]] = []
+        self._encoded: list[bytes] = []
+
+    def add(self, kind: Kind[Any], by_owner: dict[int, list[Any]]) -> None:
+        """An owner's records are encoded as soon as they make a fair block: it is quickest while they are in cache."""
+        for owner, records in by_owner.items():
+            waiting = self._waiting[kind, owner]
+            waiting += records
+            if len(waiting) >= _FAIR_BLOCK:
+                self._encode(kind, owner)
+
+    def finish(self) -> list[Block]:
+        """All that was added, compressed. It may be asked again."""
+        for kind, owner in list(self._waiting):
+            self._encode(kind, owner)
+        return [
+            Block._make((*ranges, len(keys) + len(data), keys, data))
+            for (ranges, keys), data in zip(self._described, _compress(self._encoded), strict=True)
+        ]
+
+    def _encode(self, kind: Kind[Any], owner: int) -> None:
+        records = self._waiting.pop((kind, owner))
+        count = divide_up(len(records), BLOCK_RECORDS)
+        for index in range(count):
+            chunk = records[len(records) * index // count : len(records) * (index + 1) // count]
+            self._described.append(_describe(kind, owner, chunk))
+            self._encoded.append(_encode(chunk))
 
 
 def _describe(kind: Kind[Any], owner: int, records: list[Any]) -> tuple[tuple[int, ...], bytes]:

@@ -107,7 +107,8 @@ class History:
             if account := self._exchange.accounts.get(id):
                 orders = account.orders.values()
                 matching = search.matching(reversed(orders) if query.newest_first else orders)
-                search.offer([copy(order) for order in islice(matching, min(search.wanted, len(orders)))])
+                best = islice(matching, min(search.wanted, len(orders)))
+                search.offer([self._exchange.books[order.market].view(order) for order in best])
 
     async def _finish(self, search: Search[R], pick: Callable[[Batch], list[R]]) -> list[R]:
         unwritten = [pick(batch) for batch in self._store.unwritten()]

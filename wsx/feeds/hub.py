@@ -25,8 +25,8 @@ from wsx.feeds.tickers import Tickers
 
 _LATE_RECORD: Final = 500
 """How many milliseconds a record may take from being stamped to being applied, and still find its candle open."""
-_LAZY_FILLS: Final = 2000
-"""The tape and candles catch up when somebody looks, or when this many fills are waiting."""
+_STEP: Final = 1500
+"""Records are packed this many at a time. The tape and candles catch up then, or when somebody looks."""
 
 
 def _wall_clock() -> int:
@@ -59,6 +59,7 @@ class Feeds:
         self._exchange = exchange
         self._clock = clock if threads else lambda: 0
         self._position = 0
+        self._unpacked = 0
         self._counted = 0
         """How many of the open batch's fills the tape and candles have."""
         self._store = Store(path, retention, threads, self._finish)
@@ -115,8 +116,11 @@ class Feeds:
             size += len(events.index_prices) + len(events.entries) + len(events.fundings)
         batch.orders += events.ended
         batch.fills += events.fills
-        if len(batch.fills) - self._counted >= _LAZY_FILLS:
+        self._unpacked += size
+        if self._unpacked >= _STEP:
+            self._unpacked = 0
             self._catch_up()
+            batch.pack_some()
         self._store.grew(size)
 
     def _catch_up(self) -> None:
@@ -125,7 +129,9 @@ class Feeds:
         if self._counted == len(batch.fills):
             return
         fills, self._counted = batch.fills[self._counted :], len(batch.fills)
-        for market, trades in by_market(public_trades(fills)).items():
+        by_owner = by_market(public_trades(fills))
+        batch.packer.add(TRADES, by_owner)
+        for market, trades in by_owner.items():
             batch.trades.setdefault(market, []).extend(trades)
             self.tape.add(market, trades)
             self.charts.add_trades(market, trades, self._exchange.books[market].market.tick_value)

@@ -1,7 +1,11 @@
 """How much history is kept."""
 
+from math import ceil
+from typing import Self
+
 from msgspec import Struct
 
+from wsx.config import History
 from wsx.feeds.periods import DAY
 
 
@@ -15,6 +19,16 @@ class Retention(Struct, frozen=True, kw_only=True):
     minute_candles: int = 30 * DAY
     """Hour and day candles are kept for good."""
     max_bytes: int = 4 << 30
-    """Past this size the oldest records go early: first unfilled orders beyond half of it, then those of any kind."""
+    """Past this size the oldest records go early: unfilled orders while they are the greater part, then any kind."""
     max_memory_bytes: int = 256 << 20
     """The same for a history that has no file."""
+
+    @classmethod
+    def configured(cls, history: History) -> Self:
+        return cls(
+            records=ceil(history.days * DAY),
+            unfilled_orders=ceil(history.unfilled_order_days * DAY),
+            minute_candles=ceil(history.minute_candle_days * DAY),
+            max_bytes=history.file_bytes,
+            max_memory_bytes=history.memory_bytes,
+        )

@@ -13,15 +13,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from queue import SimpleQueue
 from threading import Lock
-from typing import Any, Final, TypeVar
+from typing import Final, TypeVar
 
 import msgspec
-import zstandard
 
 from wsx.engine.events import Fill, Funding, LedgerEntry
 from wsx.engine.orders import Order
 from wsx.feeds import blocks, database
-from wsx.feeds.blocks import Kind
 from wsx.feeds.candles import Candle, CandleKey
 from wsx.feeds.database import HistoryError
 from wsx.feeds.retention import Retention
@@ -55,17 +53,26 @@ class Batch:
     position: int = 0
     time: int = 0
     indexed: list[int] = field(default_factory=list)
+    packer: blocks.Packer = field(default_factory=blocks.Packer)
+    packed_orders: int = 0
+    packed_fills: int = 0
 
-    def groups(self) -> list[tuple[Kind[Any], int, list[Any]]]:
-        grouped: list[tuple[Kind[Any], dict[int, list[Any]]]] = [
-            (blocks.TRADED_ORDERS, blocks.by_account([order for order in self.orders if order.filled])),
-            (blocks.UNFILLED_ORDERS, blocks.by_account([order for order in self.orders if not order.filled])),
-            (blocks.FILLS, blocks.by_account(self.fills)),
-            (blocks.ENTRIES, blocks.by_account(self.entries)),
-            (blocks.FUNDINGS, blocks.by_market(self.fundings)),
-            (blocks.TRADES, self.trades),
-        ]
-        return [(kind, owner, records) for kind, owned in grouped for owner, records in owned.items()]
+    def pack_some(self) -> None:
+        """Hand the latest orders and fills to the packer.
+
+        The event loop calls this in small steps. The work needs the GIL wherever it runs, and a thread beside a busy
+        loop gets too little of that to keep up.
+        """
+        orders, self.packed_orders = self.orders[self.packed_orders :], len(self.orders)
+        fills, self.packed_fills = self.fills[self.packed_fills :], len(self.fills)
+        self.packer.add(blocks.TRADED_ORDERS, blocks.by_account([order for order in orders if order.filled]))
+        self.packer.add(blocks.UNFILLED_ORDERS, blocks.by_account([order for order in orders if not order.filled]))
+        self.packer.add(blocks.FILLS, blocks.by_account(fills))
+
+    def pack_rest(self) -> None:
+        self.pack_some()
+        self.packer.add(blocks.ENTRIES, blocks.by_account(self.entries))
+        self.packer.add(blocks.FUNDINGS, blocks.by_market(self.fundings))
 
 
 class Store:
@@ -135,7 +142,7 @@ class Store:
             raise HistoryError(f"{self._name} is closed")
         try:
             return await asyncio.get_running_loop().run_in_executor(pool, work) if pool else work()
-        except (sqlite3.Error, zstandard.ZstdError, msgspec.DecodeError) as error:
+        except (sqlite3.Error, blocks.DamagedBlock, msgspec.DecodeError) as error:
             raise HistoryError(f"cannot use {self._name}: {error}") from error
 
     @property
@@ -178,6 +185,7 @@ class Store:
             self._timer = None
         if self._sealed is None:
             self._finish(self.batch)
+            self.batch.pack_rest()
             self.batch.indexed = sorted(self.indexed)
             self._sealed, self.batch = self.batch, Batch()
         if self._writer:
@@ -192,7 +200,7 @@ class Store:
             self._wrote(None)
 
     def _write(self, batch: Batch) -> None:
-        packed = blocks.pack(batch.groups())
+        packed = batch.packer.finish()
         hurry = batch.size >= BATCH_RECORDS and batch.time - self._written_at < 1000
         with self._turn, database.transaction(self._connection):
             # A commit that reported failure may have reached the disk all the same.

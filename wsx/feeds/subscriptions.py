@@ -141,7 +141,7 @@ class Views:
         """Candles close and the 24-hour window moves even when nothing is traded."""
         self._next_minute = None
         if self.pacers:
-            wait = MINUTE - self._now() % MINUTE
+            wait = max(MINUTE - self._now() % MINUTE, 50)  # Time stands still if the clock is set back.
             self._next_minute = asyncio.get_running_loop().call_later(wait / 1000, self._on_minute)
             self.poke()
 

@@ -4,10 +4,11 @@ SQLite reuses the pages that this frees, so the file stops growing. It does not 
 """
 
 from collections import Counter
+from contextlib import suppress
 from sqlite3 import Connection
 from typing import Final
 
-from wsx.feeds.blocks import KINDS, UNFILLED_ORDERS, Block, pack
+from wsx.feeds.blocks import KINDS, UNFILLED_ORDERS, Block, DamagedBlock, Packer
 from wsx.feeds.database import SMALL_BLOCK, write_blocks
 from wsx.feeds.periods import DAY, HOUR, MINUTE, period_start
 from wsx.feeds.retention import Retention
@@ -41,11 +42,15 @@ class Upkeep:
         self._shed()
 
     def _expire_blocks(self, now: int, most: int) -> None:
-        expired = "SELECT id FROM blocks WHERE kind = ? AND high_updated < ? LIMIT ?"
-        for kind in KINDS.values():
-            age = self._retention.unfilled_orders if kind is UNFILLED_ORDERS else self._retention.records
-            if 0 < age < now:
-                self._connection.execute(f"DELETE FROM blocks WHERE id IN ({expired})", (kind.code, now - age, most))
+        ages = (self._retention.unfilled_orders, self._retention.records)
+        others = ",".join(str(code) for code in KINDS if code != UNFILLED_ORDERS.code)
+        self._connection.execute(
+            f"""DELETE FROM blocks WHERE id IN (
+                SELECT id FROM blocks WHERE kind = {UNFILLED_ORDERS.code} AND high_updated < ?
+                UNION ALL SELECT id FROM blocks WHERE kind IN ({others}) AND high_updated < ? LIMIT ?
+            )""",
+            (*(max(now - age, 0) if age else 0 for age in ages), most),
+        )
 
     def _expire_candles(self, now: int) -> None:
         """Drop whole days of minute candles that are too old, or beyond a quarter of the size limit.
@@ -71,26 +76,29 @@ class Upkeep:
             rows = self._connection.execute(f"SELECT id, data {chosen} ORDER BY id LIMIT 256", (code, owner)).fetchall()
             budget -= len(rows)
             self._small[code, owner] = count - len(rows) if len(rows) == 256 else 0
-            if len(rows) > 1:
-                kind = KINDS[code]
-                records = sorted((record for _, data in rows for record in kind.unpack(data)), key=kind.id_of)
-                self._connection.execute(f"DELETE {chosen} AND id <= ?", (code, owner, rows[-1][0]))
-                write_blocks(self._connection, pack([(kind, owner, records)]))
+            kind, records, merged = KINDS[code], [], []
+            for block, data in rows:
+                with suppress(DamagedBlock):  # It stays as it is, for a read to report.
+                    records += kind.unpack(data)
+                    merged.append(str(block))
+            self._connection.execute(f"DELETE FROM blocks WHERE id IN ({','.join(merged)})")
+            packer = Packer()
+            packer.add(kind, {owner: sorted(records, key=kind.id_of)})
+            write_blocks(self._connection, packer.finish())
 
     def _shed(self) -> None:
         """Get back under the size limit, with a little to spare so that the next write need not do it again."""
         if self._used() <= self._max_bytes:
             return
-        only_unfilled = f"kind = {UNFILLED_ORDERS.code}"
-        (unfilled,) = self._connection.execute(f"SELECT total(size) FROM blocks WHERE {only_unfilled}").fetchone()
-        target = self._max_bytes * 98 // 100
-        self._drop_oldest(only_unfilled, min(self._used() - target, int(unfilled) - self._max_bytes // 2))
-        while self._drop_oldest("true", self._used() - target):
-            pass
+        is_unfilled = f"kind = {UNFILLED_ORDERS.code}"
+        lead = f"SELECT total(CASE WHEN {is_unfilled} THEN size ELSE -size END) FROM blocks INDEXED BY blocks_by_age"
+        while (excess := self._used() - self._max_bytes * 98 // 100) > 0:
+            (surplus,) = self._connection.execute(lead).fetchone()  # What unfilled orders take, less all the rest.
+            condition, size = (is_unfilled, min(excess, int(surplus))) if surplus > 0 else ("true", excess)
+            if not self._drop_oldest(condition, size):
+                return
 
     def _drop_oldest(self, condition: str, size: int) -> int:
-        if size <= 0:
-            return 0
         # Each block is also charged for its row and its index entries.
         earlier = "total(size + 150) OVER (ORDER BY high_updated, id ROWS BETWEEN UNBOUNDED PRECEDING AND 1 PRECEDING)"
         ranked = f"SELECT id, {earlier} AS earlier FROM blocks INDEXED BY blocks_by_age WHERE {condition}"
