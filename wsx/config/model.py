@@ -151,7 +151,7 @@ class MarketConfig(Struct, frozen=True, kw_only=True):
         for key in ("min_size", "max_size", "max_position"):
             size = getattr(self, key)
             if size % self.lot or size > MAX_STEPS * self.lot:
-                lots = f"up to {MAX_STEPS:.0e} whole lots of {format_units(self.lot)}"
+                lots = f"a whole number of lots of {format_units(self.lot)}, at most 10^18 of them"
                 raise Mistake(key, f"expected {lots}, got {format_units(size)}")
         if 0 < self.max_size < self.min_size:
             raise Mistake("max_size", f"expected at least the min_size, {format_units(self.min_size)}")
@@ -200,6 +200,8 @@ class UserConfig(Struct, frozen=True, kw_only=True):
     accounts: list[AccountConfig]
 
     def check(self) -> None:
+        if self.name == "venue":
+            raise Mistake("name", 'expected another name: "venue" owns the fee and insurance accounts')
         if not self.accounts:
             raise Mistake("accounts", "expected at least one account")
 

@@ -89,11 +89,13 @@ def _choice(options: tuple[str, ...]) -> Scalar:
 
     spellings = {plain(option): option for option in options}
     *others, last = (f'"{option}"' for option in options)
-    return Scalar(f"{', '.join(others)} or {last}", lambda value: spellings.get(plain(str(value))))
+    return Scalar(
+        f"{', '.join(others)} or {last}", lambda value: spellings.get(plain(value)) if type(value) is str else None
+    )
 
 
 _PLAIN: dict[object, Scalar] = {
-    bool: Scalar("true or false", lambda value: {"true": True, "false": False}.get(str(value).lower())),
+    bool: Scalar("true or false", lambda value: value if isinstance(value, bool) else None),
     str: text("text in quotes", r"(?s).*"),
 }
 
@@ -123,6 +125,8 @@ def _read(hint: Any, value: object, key: str) -> object:
 
 
 def _read_scalar(scalar: Scalar, value: object, key: str) -> object:
+    if isinstance(value, int) and value.bit_length() > 1024:  # Python refuses to write out the very longest.
+        raise Mistake(key, f"expected {scalar.expected}, but the number is far too large")
     shown = _kind(value) if scalar.secret else _show(value)
     try:
         result = scalar.read(value)

@@ -62,7 +62,7 @@ def _venue(config: Config, exchange: Exchange) -> Iterator[Command]:
 
 
 def _markets(config: Config, exchange: Exchange) -> Iterator[Command]:
-    ids = {book.market.symbol: book.market.id for book in exchange.books.values()}
+    ids = {book.market.symbol.upper(): book.market.id for book in exchange.books.values()}
     for index, entry in enumerate(config.markets):
         market, key = entry.market, f"markets[{index}]"
         if ids.get(market.symbol, market.id) != market.id:
