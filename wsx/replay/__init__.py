@@ -1,0 +1,1 @@
+"""Runs a file of order flow through the engine, so that its fills can be checked against known ones."""
