@@ -112,6 +112,10 @@ def test_an_amount_keeps_digits_that_a_float_would_lose(written):
     assert config.users[0].accounts[0].balances == {"USDT": to_units("123456789012.123456789012")}
 
 
+def test_a_name_is_the_same_however_its_accents_are_stored():
+    assert parse(USER.replace("ë", "e\u0308")) == parse(USER)
+
+
 def test_durations_may_be_fractions():
     limits = parse("[limits]\nping_seconds = 0.05\nclock_skew_seconds = 30").limits
     assert (limits.ping_seconds, limits.clock_skew_seconds) == (0.05, 30.0)

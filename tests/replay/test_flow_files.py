@@ -50,6 +50,11 @@ def test_the_largest_numbers_trade():
     assert fills(flow(f"limit,1,sell,{most},{most} limit,2,buy,{most},{most}")) == [f"2,1,{most},{most}"]
 
 
+@pytest.mark.parametrize("written", ["12,100,001", "12.100.001", "12\xa0100\xa0001", "1.2100001E+07", "12100001.0"])
+def test_a_formatted_number_is_read_where_no_digit_is_in_doubt(written):
+    assert fills(f'{HEADER}limit,1,sell,"{written}",1\nioc,2,buy,99999999,1') == ["2,1,12100001,1"]
+
+
 @pytest.mark.parametrize(
     "saved",
     [

@@ -3,6 +3,7 @@
 Amounts and rates are in the engine's units, and durations in seconds.
 """
 
+import unicodedata
 from collections.abc import Iterable
 from typing import Annotated, Literal
 
@@ -16,6 +17,11 @@ from wsx.engine.units import MAX_STEPS, MAX_TEXT, format_units
 
 _YEARS_100 = 100 * 365 * 86_400
 
+
+def _tidy_name(name: str) -> str:
+    return unicodedata.normalize("NFC", name.strip())  # Some editors store an accent apart from its letter.
+
+
 Id = Annotated[int, whole(1, 10**12 - 1)]  # Bullish writes an account id into the last twelve digits of its own.
 Count = Annotated[int, whole(1)]
 Leverage = Annotated[int, whole(1, MAX_LEVERAGE)]
@@ -27,7 +33,7 @@ SecondsOrNever = Annotated[float, measure("a number of seconds, or 0", lambda se
 DaysOrForever = Annotated[float, measure("a number of days, or 0", lambda days: 0 <= days <= 36_500)]
 Asset = Annotated[str, text("an asset's name of up to 16 letters and digits", r"[A-Za-z0-9]{1,16}", str.upper)]
 Symbol = Annotated[str, text('a symbol such as "BTC-USDT"', r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", str.upper)]
-Name = Annotated[str, text("a name of 1 to 64 characters", r"(?=.*\S)[^\x00-\x1f\x7f]{1,64}", str.strip)]
+Name = Annotated[str, text("a name of 1 to 64 characters", r"(?=.*\S)[^\x00-\x1f\x7f]{1,64}", _tidy_name)]
 Address = Annotated[str, text("0x and 40 hexadecimal digits, in quotes", r"(0[xX][0-9a-fA-F]{40})?", str.lower)]
 KeyId = Annotated[str, text("1 to 128 ASCII characters without spaces, in quotes", r"[!-~]{1,128}")]
 Secret = Annotated[str, text("a secret in quotes", r"(?s).*", secret=True)]

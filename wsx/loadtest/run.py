@@ -16,8 +16,11 @@ from wsx.engine.markets import Market
 from wsx.loadtest.connection import Connection, Tally
 from wsx.loadtest.scripts import LoadError, Mix, ScriptWriter, Trader
 
-_PATIENCE_SECONDS = 10.0
+_CONNECT_SECONDS = 10.0
+_SILENCE_SECONDS = 10.0
+"""How long to wait for the next of the last replies."""
 _PROGRESS_SECONDS = 0.1
+_REFILLS_PER_WINDOW = 4
 _LEAD_WINDOWS = 8
 """How far the makers may run ahead of the takers, which bounds the book."""
 _MOST_UNANSWERED = 10_000
@@ -109,6 +112,7 @@ class _Run:
         self._open: list[Connection] = []
         self._held: list[_Sender] = []
         self._lead = _LEAD_WINDOWS * load.window / min(sender.share for sender in self._senders)
+        self._refill_at = load.window - load.window // _REFILLS_PER_WINDOW
         self._made = self._taken = 0.0
         self._started, self._sending = 0.0, True
         self._failure: asyncio.Future[LoadError] = asyncio.get_running_loop().create_future()
@@ -143,7 +147,7 @@ class _Run:
             connection = sender.connection
             connection.failure.add_done_callback(self._note_failure)
             try:
-                async with asyncio.timeout(_PATIENCE_SECONDS):
+                async with asyncio.timeout(_CONNECT_SECONDS):
                     make = partial(lambda made: made, connection)
                     await asyncio.get_running_loop().create_connection(make, uri.host, uri.port, ssl=tls)
                     self._open.append(connection)
@@ -173,7 +177,7 @@ class _Run:
             if pacer:
                 pacer.cancel()
         stopped = perf_counter()
-        while self._unanswered() and perf_counter() - max(stopped, tally.last_reply) < _PATIENCE_SECONDS:
+        while self._unanswered() and perf_counter() - max(stopped, tally.last_reply) < _SILENCE_SECONDS:
             await self._pause(0.01)
         ended = perf_counter()
         seconds = (ended if self._unanswered() or not tally.last_reply else tally.last_reply) - self._started
@@ -211,7 +215,8 @@ class _Run:
 
     def _refill(self, answered: _Sender) -> None:
         """Fill the window of a sender that has had replies, and of any that were waiting for it."""
-        if not self._sending:
+        # Topping up after every single reply would spend most of the client's time in system calls.
+        if not self._sending or answered.connection.sent - answered.connection.answered > self._refill_at:
             return
         held, self._held = self._held, []
         surveyed = False

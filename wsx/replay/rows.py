@@ -26,6 +26,8 @@ _SEPARATORS = ",;\t|"
 _HEADER_WITHIN_LINES = 20
 # Three zeros are left out: 1.000 and 1,000 are one in some countries and a thousand in others.
 _WHOLE = re.compile(r"\+?([0-9]{1,19})(?:[.,](?:0{1,2}|0{4,}))?")
+_GROUPED = re.compile(r"[0-9]{1,3}(?:([.,])[0-9]{3}(?:\1[0-9]{3}){1,5}|(?:[\s'][0-9]{3}){1,6})")
+_EXPONENT = re.compile(r"([0-9])(?:[.,]([0-9]{1,30}))?[eE]\+?([0-9]{1,2})")
 
 
 class FlowError(Exception):
@@ -116,12 +118,23 @@ def _row(line: int, written: str, id: str, side: str, price: str, qty: str) -> R
 
 
 def _whole(column: str, text: str, least: int, most: int) -> int:
-    if text.isascii() and text.isdigit() and len(text) < 20:
-        number = int(text)
-    elif digits := _WHOLE.fullmatch(text.strip()):
-        number = int(digits[1])
-    else:
+    number = int(text) if text.isascii() and text.isdigit() and len(text) < 20 else _formatted(text.strip())
+    if number is None:
         raise ValueError(f"{column}: expected a whole number in plain digits, got {text[:40]!r}")
     if not least <= number <= most:
         raise ValueError(f"{column}: expected a number from {least} to {most:,}, got {number}")
     return number
+
+
+def _formatted(text: str) -> int | None:
+    """A whole number as a spreadsheet shows it, where that leaves no doubt about any digit."""
+    if parts := _WHOLE.fullmatch(text):
+        return int(parts[1])
+    if _GROUPED.fullmatch(text):
+        return int(re.sub(r"[^0-9]", "", text))
+    if parts := _EXPONENT.fullmatch(text):
+        first, fraction, power = parts[1], parts[2] or "", int(parts[3])
+        # With fewer digits than its exponent, as in 1.23457E+13, it has probably been rounded.
+        if len(fraction) >= power and not fraction[power:].strip("0"):
+            return int(first + fraction[:power])
+    return None
