@@ -1,0 +1,1 @@
+"""Sockets, HTTP, TLS, limits and injected faults. It knows no venue."""

@@ -1,0 +1,1 @@
+"""One running exchange: submit, log, apply, publish."""

@@ -1,0 +1,10 @@
+"""The time that a node stamps on its records, in epoch milliseconds."""
+
+import time
+from collections.abc import Callable
+
+Clock = Callable[[], int]
+
+
+def wall_clock() -> int:
+    return time.time_ns() // 1_000_000

@@ -1,0 +1,183 @@
+"""Puts the parts together, starts them and stops them."""
+
+import logging
+import re
+import ssl
+from contextlib import AsyncExitStack
+from importlib import import_module
+from pathlib import Path
+
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+from starlette.routing import Route
+
+from wsx.config import Config
+from wsx.dialects.common.venue import Dialect, Venue
+from wsx.engine.commands import EndSessions
+from wsx.engine.refusals import Refusal
+from wsx.feeds.database import HistoryError
+from wsx.feeds.hub import Feeds
+from wsx.feeds.retention import Retention
+from wsx.log.file import FileLog
+from wsx.log.folder import DataFolder
+from wsx.log.interface import Log
+from wsx.log.memory import MemoryLog
+from wsx.log.snapshots import Snapshots
+from wsx.net.listener import Listener
+from wsx.net.socket import Opener
+from wsx.node import seed
+from wsx.node.alarm import Alarm
+from wsx.node.checkpoints import Checkpoints, restore
+from wsx.node.clock import Clock, wall_clock
+from wsx.node.node import Node
+from wsx.node.records import Skips
+
+logger = logging.getLogger(__name__)
+
+DIALECTS: tuple[str, ...] = ()
+"""Each is a folder of `wsx.dialects` with a function `build(venue) -> Dialect`."""
+
+
+class StartError(Exception):
+    """The server cannot start. The message is fit to show an operator."""
+
+
+class Server:
+    """A venue on one port. With no `data` folder it lives in memory."""
+
+    url: str
+    node: Node
+    venue: Venue
+    listener: Listener
+
+    def __init__(
+        self,
+        config: Config,
+        *,
+        data: Path | None = None,
+        host: str = "127.0.0.1",
+        port: int = 0,
+        tls: tuple[Path, Path] | None = None,
+        skip: Skips = (),
+        clock: Clock = wall_clock,
+    ) -> None:
+        self.config = config
+        self.data = data
+        self.dialects: dict[str, Dialect] = {}
+        self.checkpoints: Checkpoints | None = None
+        self._host, self._port, self._tls = host, port, tls
+        self._skip = skip
+        self._clock = clock
+        self._parts = AsyncExitStack()
+
+    async def start(self) -> None:
+        """Recover, seed and listen. Raises `StartError`, `LogError` or `ConfigError`, leaving nothing running."""
+        try:
+            tls = _tls_context(*self._tls) if self._tls else None
+            await self._recover()
+            await self._seed()
+            await self._listen(tls)
+        except BaseException:
+            await self.stop()
+            raise
+
+    async def wait(self) -> None:
+        """Wait until the server cannot go on, and raise why."""
+        await self.node.failed.wait()
+        assert self.node.failure is not None
+        raise self.node.failure
+
+    async def stop(self) -> None:
+        """Finish what is in flight, then stop each part, the last started first."""
+        await self._parts.aclose()
+
+    async def _recover(self) -> None:
+        parts, data = self._parts, self.data
+        log: Log = MemoryLog()
+        snapshots = None
+        if data is not None:
+            parts.enter_context(DataFolder(data))
+            log, snapshots = FileLog(data / "log"), Snapshots(data / "snapshots")
+        exchange, position = restore(snapshots)
+
+        feeds = Feeds(
+            exchange, data and data / "history.sqlite", Retention.configured(self.config.history), clock=self._clock
+        )
+        try:
+            await feeds.open()
+        except HistoryError as error:
+            raise StartError(str(error)) from None
+        parts.push_async_callback(feeds.close)
+        stored = feeds.stored
+        if stored < position:
+            logger.warning("the history lacks records %d to %d; the books and balances are whole", stored + 1, position)
+
+        node = self.node = Node(exchange, log, feeds, self._clock, self._skip)
+        parts.push_async_callback(log.close)
+        await node.open(position)
+        if stored > node.position:
+            raise StartError(f"{data}: the history reaches record {stored} but the log ends at {node.position}")
+        parts.push_async_callback(node.drain)
+
+        if snapshots is not None:
+            self.checkpoints = Checkpoints(node, snapshots, self.config.storage.snapshot_commands)
+            parts.push_async_callback(self.checkpoints.stop)
+            if self._skip:
+                await self.checkpoints.save()  # From here on, no start needs to skip.
+        parts.callback(Alarm(node).stop)
+
+    async def _seed(self) -> None:
+        node = self.node
+        commands = seed.plan(self.config, node.exchange)
+        if any(session.node == node.name for session in node.exchange.core.sessions.values()):
+            commands.append(EndSessions(node=node.name))  # Their sockets went with the last process.
+        refusals = [outcome for done in [*map(node.execute, commands)] if isinstance(outcome := await done, Refusal)]
+        self.venue = Venue(self.config, node)
+        await self.venue.tokens.prepare()
+        if node.problem or seed.plan(self.config, node.exchange):
+            why = node.problem or (refusals[0].message if refusals else "it was changed meanwhile")
+            raise StartError(f"cannot apply {self.config.source}: {why}")
+
+    async def _listen(self, tls: ssl.SSLContext | None) -> None:
+        for name in DIALECTS:
+            if getattr(self.config.dialects, name, True):
+                self.dialects[name] = import_module(f"wsx.dialects.{name}").build(self.venue)
+        routes = [route for dialect in self.dialects.values() for route in dialect.routes]
+        app = Starlette(routes=[Route("/healthz", self._health), *routes])
+        app.router.redirect_slashes = False
+        self.listener = Listener(app, self._socket_at, self.config.limits)
+        try:
+            port = await self.listener.bind(self._host, self._port, tls)
+            self._parts.push_async_callback(self._stop_listening)
+            await self.listener.serve()
+        except (OSError, UnicodeError) as error:
+            raise StartError(f"cannot listen on {self._host} port {self._port}: {error}") from None
+        host = f"[{self._host}]" if ":" in self._host else self._host
+        self.url = f"{'https' if tls else 'http'}://{host}:{port}"
+
+    async def _stop_listening(self) -> None:
+        self.listener.stop_reading()
+        await self.node.drain()
+        await self.listener.close()
+        await self.node.drain()
+
+    def _socket_at(self, path: str) -> Opener | None:
+        for dialect in self.dialects.values():
+            for pattern, opener in dialect.sockets.items():
+                if re.fullmatch(pattern, path):
+                    return opener
+        return None
+
+    async def _health(self, request: Request) -> Response:
+        problem = self.node.problem
+        return PlainTextResponse(f"{problem or 'ok'}\n", 503 if problem else 200)
+
+
+def _tls_context(certificate: Path, key: Path) -> ssl.SSLContext:
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        context.load_cert_chain(certificate, key, password="")  # An encrypted key fails, and asks nobody.
+    except OSError as error:
+        raise StartError(f"cannot use the certificate {certificate} with the key {key}: {error}") from None
+    return context
