@@ -1,17 +1,32 @@
 """What every back end promises a node."""
 
+import uuid
+
 import pytest
 
+from tests.cluster.nats_servers import nats_servers
 from tests.log.listening import Heard, listen
+from wsx.config.model import Cluster
 from wsx.log.file import FileLog
+from wsx.log.jetstream.connection import Servers
+from wsx.log.jetstream.log import JetStreamLog
 from wsx.log.memory import MemoryLog
 
 
-@pytest.fixture(params=["memory", "file"])
+@pytest.fixture(scope="module")
+def nats(tmp_path_factory):
+    with nats_servers(tmp_path_factory.mktemp("nats")) as (server,):
+        yield server
+
+
+@pytest.fixture(params=["memory", "file", "jetstream"])
 def new_log(request, tmp_path):
     """Makes logs over the same storage."""
     if request.param == "memory":
         return MemoryLog
+    if request.param == "jetstream":
+        url, settings = request.getfixturevalue("nats").url, Cluster(stream=uuid.uuid4().hex)
+        return lambda: JetStreamLog(Servers([url], settings))
     return lambda: FileLog(tmp_path / "log", segment_bytes=4096)
 
 
