@@ -7,13 +7,14 @@ from wsx.engine.accounts import Account, Desk, Position
 from wsx.engine.admission import admit, prepare
 from wsx.engine.amending import amend, set_aside
 from wsx.engine.auction import uncross
-from wsx.engine.book import Book
+from wsx.engine.book import Book, hold
 from wsx.engine.commands import INSURANCE
 from wsx.engine.core import Message
+from wsx.engine.funds import fund
 from wsx.engine.instructions import Amend, BlockTrade, Place
-from wsx.engine.markets import MarketState
+from wsx.engine.markets import Market, MarketState
 from wsx.engine.matching import execute, match, trim_closers
-from wsx.engine.orders import Cause, Order, Side, Terms, opposite
+from wsx.engine.orders import PLAIN, Cause, Order, Side, Terms, opposite
 from wsx.engine.refusals import Reason, Refusal
 from wsx.engine.settlement import trade
 from wsx.engine.units import ONE
@@ -68,11 +69,11 @@ class BookActor:
         book = self.book
         desk = book.desks[old.account]
         account = desk.account
-        terms = replace(place.terms or Terms(), replaces=old.id)
+        terms = place.terms or PLAIN
         if old.id in (terms.parent, terms.cancelled_by) or (terms.parent and old.id in account.dependents):
             return Refusal(Reason.BAD_LINK, "a replacement cannot depend on the order it replaces, or on its children")
         with set_aside(desk, old):
-            new = admit(book, desk, replace(place, terms=terms), leaving=old)
+            new = admit(book, desk, place, leaving=old)
         if isinstance(new, Order):
             book.core.next_order += 1
             links.hand_over(account, old, new)
@@ -91,6 +92,12 @@ class BookActor:
             book.enlist(account, order)
             book.park(desk, order)
         return order
+
+    def confirm(self, order: Order) -> None:
+        """Announce a reserved order. One that waits only for its turn in the batch is told of like any new order."""
+        order.state = "waiting" if order.terms.waits else "new"
+        self.book.tell(self.book.desks[order.account].account, "accepted", order)
+        order.state = "waiting"
 
     def withdraw(self, order: Order) -> None:
         desk = self.book.desks[order.account]
@@ -128,6 +135,23 @@ class BookActor:
             book.core.post(("advance", book.waiting[order_id], 0))
         book.poll()
 
+    def configure(self, market: Market) -> None:
+        """Take new settings. A spot buy that cannot also hold a higher fee is cancelled, or it would overdraw."""
+        book, old = self.book, self.book.market
+        book.configure(market)
+        if not book.spot or max(market.maker_fee, market.taker_fee) <= max(old.maker_fee, old.taker_fee):
+            return
+        resting = (order for level in book.bids.best_first() for order in level.orders())
+        waiting = (order for order in book.waiting.values() if order.side == "buy" and order.price and order.hold)
+        for order in sorted((*resting, *waiting), key=lambda order: -order.id):
+            desk = book.desks[order.account]
+            hold(desk, order, -order.open)
+            refusal = fund(book, desk, order, order.price)
+            hold(desk, order, order.open)
+            if refusal:
+                book.cancel(order, "unfunded")
+        book.poll()
+
     def liquidate(self, position: Position) -> None:
         """Close a position in the book, near the index. The insurance fund takes over the rest, at the index."""
         book, desk = self.book, position.desk
@@ -140,10 +164,10 @@ class BookActor:
             slippage = index * (book.market.price_band or LIQUIDATION_REACH) // ONE
             match(book, desk, order, index + slippage if side == "buy" else index - slippage)
         if order.open:
-            fund = book.desk(book.core.accounts[INSURANCE])
+            insurer = book.desk(book.core.accounts[INSURANCE])
             takeover = book.venue_order(INSURANCE, opposite(side), order.open, "both", Terms(source="liquidation"))
             self._announce(takeover)
-            trade(book, fund, takeover, desk, order, index, order.open, "takeover")
+            trade(book, insurer, takeover, desk, order, index, order.open, "takeover")
             trim_closers(book)
         book.poll()
 

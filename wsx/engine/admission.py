@@ -4,7 +4,7 @@ from msgspec.structs import replace
 
 from wsx.engine.accounts import Desk
 from wsx.engine.book import Book
-from wsx.engine.funds import fund, fund_market
+from wsx.engine.funds import bankruptcy_refusal, fund, fund_market
 from wsx.engine.instructions import Place
 from wsx.engine.orders import PLAIN, Order, Peg, Terms, opposite
 from wsx.engine.preview import Preview, preview
@@ -117,7 +117,7 @@ def prepare(book: Book, desk: Desk, order: Order, *, waited: bool, had: int = 0)
             return refusal
     if terms.reduce_only:
         order.hold = 0
-        return _fit_position(desk, order, trim=waited or terms.trim)
+        return _fit_position(desk, order, trim=waited or terms.trim) or bankruptcy_refusal(book, desk, order)
     if order.price:
         return fund(book, desk, order, order.price, had)
     return fund_market(book, desk, order, expected or preview(book, order))
@@ -138,7 +138,7 @@ def prepare_to_wait(book: Book, desk: Desk, order: Order, had: int = 0) -> Refus
     if terms.source != "user" or (held_back and parent and parent.side != order.side):
         return None  # An exit is paid for by what its parent brings in, so it is funded when it enters.
     likely = order.price or terms.cap or (terms.trigger and terms.trigger.price) or book.prices.mark
-    return fund(book, desk, order, likely, had)
+    return fund(book, desk, order, likely, had, waits=True)
 
 
 def _band_refusal(book: Book, order: Order) -> Refusal | None:

@@ -79,7 +79,7 @@ def _edit(book: Book, draft: Order, change: Amend) -> Refusal | None:
         draft.client_id = change.client_id
     if change.tag is not None:
         draft.tag = change.tag
-    return _edit_size(book, draft, change) or _edit_terms(draft, change)
+    return _edit_size(book, draft, change) or _edit_terms(book, draft, change)
 
 
 def _edit_size(book: Book, draft: Order, change: Amend) -> Refusal | None:
@@ -99,7 +99,7 @@ def _edit_size(book: Book, draft: Order, change: Amend) -> Refusal | None:
     return size_refusal(book, lots, draft.terms)
 
 
-def _edit_terms(draft: Order, change: Amend) -> Refusal | None:
+def _edit_terms(book: Book, draft: Order, change: Amend) -> Refusal | None:
     terms = draft.terms
     if change.expires_at is not None:
         if draft.tif in ("gtc", "gtd", "day"):
@@ -110,8 +110,8 @@ def _edit_terms(draft: Order, change: Amend) -> Refusal | None:
             return Refusal(Reason.CONFLICT, "the order has no peg")
         if draft.price and change.price is None:
             draft.price += change.peg_offset - terms.peg.offset
-            if draft.price <= 0:
-                return Refusal(Reason.BAD_PRICE, "the new offset would take the price to 0 or below")
+            if refusal := price_refusal(book, draft.price, "pegged price"):
+                return refusal
         terms = replace(terms, peg=replace(terms.peg, offset=change.peg_offset))
     given = [value for value in (change.trigger_price, change.trail, change.trail_rate) if value is not None]
     if given:
@@ -136,13 +136,16 @@ def _check(book: Book, desk: Desk, order: Order, draft: Order, change: Amend) ->
     if holder is not None and holder is not order:
         return duplicate_client_id(holder)
     keeps_place = _keeps_place(order, draft)
-    if (book.state == "halted" or not keeps_place) and (refusal := state_refusal(book, draft)):
+    restated = book.state == "halted" or not keeps_place or (draft.post_only and not order.post_only)
+    if restated and (refusal := state_refusal(book, draft)):
         return refusal
     if (draft.extra or draft.post_only) and (refusal := terms_refusal(book, draft, exits=draft.price != order.price)):
         return refusal
     if keeps_place:
         return None
-    with set_aside(desk, order) as had:
+    with set_aside(desk, order) as held:
+        # What closing lots hold was never paid for, so an order that grows is checked in full.
+        had = held if draft.open <= order.open else 0
         if order.state == "waiting":
             refusal = prepare_to_wait(book, desk, draft, had)
         else:

@@ -5,14 +5,14 @@ from wsx.engine.matching import front, meet, offer, trim_closers
 
 
 def uncross(book: Book) -> None:
-    """Trade the crossed orders at one price, in price-time order. Of each pair, the newer is the taker.
+    """Trade the crossed orders at one price, in price-time order.
 
-    If self-trade prevention or a link cancels orders on the way and leaves the book crossed at other prices, those
-    are uncrossed in turn.
+    Of each pair the newer is the taker, unless it is post-only. If self-trade prevention or a link cancels orders on
+    the way and leaves the book crossed at other prices, those are uncrossed in turn.
     """
     while price := opening_price(book):
         while (bids := book.bids.best) and (asks := book.asks.best) and bids.price >= price >= asks.price:
-            maker, taker = sorted((front(bids), front(asks)), key=lambda order: order.id)
+            maker, taker = sorted((front(bids), front(asks)), key=lambda order: (not order.post_only, order.id))
             desk = book.desks[taker.account]
             if lots := offer(book, desk, taker):
                 meet(book, maker, desk, taker, price, lots)

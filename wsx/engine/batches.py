@@ -23,7 +23,7 @@ from wsx.engine.instructions import (
     SetLeverage,
     SetPositionMode,
 )
-from wsx.engine.orders import Order, Ref, Terms
+from wsx.engine.orders import PLAIN, Order, Ref, Terms
 from wsx.engine.refusals import Reason, Refusal
 from wsx.engine.scheduler import Scheduler
 
@@ -119,10 +119,8 @@ class BatchRunner:
             self._scheduler.drain()
         return actor.book.view(order) if order.open else order
 
-    def _resolve(self, account: Account, place: Place, terms: Terms) -> Place | Refusal:
-        if not (terms.link or terms.parent or terms.cancelled_by):
-            return place
-        resolved = links.resolve(self._core, account, terms, self._results, self._first_id)
+    def _resolve(self, account: Account, place: Place, terms: Terms, replaces: int = 0) -> Place | Refusal:
+        resolved = links.resolve(self._core, account, terms.as_requested(replaces), self._results, self._first_id)
         return resolved if isinstance(resolved, Refusal) else replace(place, terms=resolved)
 
     def _all_or_none(self) -> list[Result]:
@@ -156,7 +154,7 @@ class BatchRunner:
             results[len(orders)] = failure
             return results
         for order in orders:
-            self._actors[order.market].book.tell(self._core.accounts[order.account], "accepted", order)
+            self._actors[order.market].confirm(order)
         for order in orders:
             self._core.post(("advance", order, 0))
             self._scheduler.drain()
@@ -230,7 +228,7 @@ class BatchRunner:
         old = self._open_order(account.id, instruction.order, place.market)
         if isinstance(old, Refusal):
             return old
-        resolved = self._resolve(account, place, place.terms) if place.terms else place
+        resolved = self._resolve(account, place, place.terms or PLAIN, old.id)
         new = resolved if isinstance(resolved, Refusal) else self._actors[old.market].replace(old, resolved)
         self._scheduler.drain()
         return new if isinstance(new, Refusal) else [old, self._scheduler.view(new)]

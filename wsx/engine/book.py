@@ -43,16 +43,20 @@ class Book:
         self.shrunk: list[Position] = []
         """Positions that the present match reduced, and whose reduce-only orders may now be too large."""
         self.fee_wallet = core.accounts[FEES].wallet(market.quote)
+        self.market = market
         self.configure(market)
 
     def configure(self, market: Market) -> None:
+        highest = self.market.max_leverage
         self.market = self.prices.market = market
         self.min_lots, self.max_lots = market.min_lots, market.max_lots or MAX_STEPS
         self.maker_ratio = Fraction(market.tick_value * market.maker_fee, ONE).as_integer_ratio()
         self.taker_ratio = Fraction(market.tick_value * market.taker_fee, ONE).as_integer_ratio()
         self.prices.set_index(self.prices.index, self.prices.index_time)
         for desk in self.desks.values():
-            self.set_leverage(desk, desk.leverage)
+            # A desk that merely follows its account's default must end up like one that is made afterwards.
+            default = desk.account.leverage
+            self.set_leverage(desk, default if desk.leverage == min(default, highest) else desk.leverage)
 
     def side(self, side: Side) -> BookSide:
         return self.bids if side == "buy" else self.asks

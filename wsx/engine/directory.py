@@ -18,7 +18,7 @@ from wsx.engine.commands import (
 from wsx.engine.core import Core
 from wsx.engine.refusals import Reason, Refusal
 from wsx.engine.settings import leverage_refusal
-from wsx.engine.units import format_units
+from wsx.engine.units import MAX_AMOUNT, format_units
 
 MAX_ID = 10**12
 FIRST_FREE_ID = 1001
@@ -64,8 +64,8 @@ class Directory:
         account = self._core.accounts.get(command.account)
         if account is None:
             return _unknown_account(command.account)
-        if command.amount < 0:
-            return Refusal(Reason.BAD_FIELD, "credit must not be negative")
+        if not 0 <= command.amount <= MAX_AMOUNT:
+            return Refusal(Reason.BAD_FIELD, f"credit must be from 0 to {format_units(MAX_AMOUNT)}")
         account.wallet(command.asset).credit = command.amount
         self._core.tell(account, "credit")
         return []
@@ -76,6 +76,8 @@ class Directory:
             return _unknown_account(command.account)
         if command.reference in self.references:
             return Refusal(Reason.ALREADY_EXISTS, f"the transfer {command.reference} has already been made")
+        if abs(command.amount) > MAX_AMOUNT:
+            return Refusal(Reason.BAD_FIELD, f"a transfer must be at most {format_units(MAX_AMOUNT)}")
         if command.amount < 0:
             free = max(0, margin.spendable(account.wallets[command.asset])) if command.asset in account.wallets else 0
             if -command.amount > free:

@@ -6,15 +6,16 @@ from wsx.engine import margin
 from wsx.engine.accounts import Desk
 from wsx.engine.book import Book
 from wsx.engine.orders import Order
-from wsx.engine.preview import Preview
+from wsx.engine.preview import Preview, preview, reach
 from wsx.engine.refusals import Reason, Refusal
 from wsx.engine.units import divide_up, format_units
 
 
-def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0) -> Refusal | None:
+def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0, waits: bool = False) -> Refusal | None:
     """Set `order.hold` for trading at `price`, and check that the account can afford it.
 
-    `had` is what the order held until just now: it may always keep that much.
+    `had` is what the order held until just now: it may always keep that much. An order that `waits` is not
+    measured against the index, which will have moved by the time it enters.
     """
     if book.spot and order.side == "sell":
         wallet, order.hold = desk.sells.wallet, book.market.lot
@@ -23,12 +24,14 @@ def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0) -> Refu
             price = bid.price  # A sell priced through the book opens its position at the bid, not at its limit.
         numerator, denominator = desk.hold_ratio
         wallet, order.hold = desk.wallet, -(-price * numerator // denominator)
+        if book.prices.index and not waits:
+            order.hold += _loss(book, order, 1, reach(book, order))
     need = order.hold * order.open
     if book.market.max_position and (refusal := _position_limit(book, desk, order)):
         return refusal
     if need <= wallet.balance + wallet.floor - wallet.held and not (book.spot and wallet.positions):
         return None
-    return None if need <= had else _shortfall(book, desk, order, need, order.open)
+    return None if need <= had else _shortfall(book, desk, order, need, order.open, waits)
 
 
 def fund_market(book: Book, desk: Desk, order: Order, expected: Preview) -> Refusal | None:
@@ -36,14 +39,46 @@ def fund_market(book: Book, desk: Desk, order: Order, expected: Preview) -> Refu
     if book.spot and order.side == "sell":
         return fund(book, desk, order, 0)
     numerator, denominator = desk.hold_ratio
-    need = divide_up(expected.notional * numerator, denominator)
+    need = divide_up(expected.notional * numerator, denominator) + _loss(book, order, expected.lots, expected.notional)
     if denominator > 1:
         need += expected.lots  # Each fill's fee may be rounded up.
     order.hold = divide_up(need, order.open)
     return _position_limit(book, desk, order) or _shortfall(book, desk, order, need, expected.lots)
 
 
-def _shortfall(book: Book, desk: Desk, order: Order, need: int, lots: int) -> Refusal | None:
+def bankruptcy_refusal(book: Book, desk: Desk, order: Order) -> Refusal | None:
+    """Closing needs no margin, but not at a price at which the whole position would cost more than the equity.
+
+    Otherwise two accounts could trade the one into debt and the other into as much profit.
+    """
+    size = abs(desk.positions[order.position_side].lots)
+    limit = reach(book, order)
+    worst = _loss(book, order, size, size * limit)
+    if not worst or worst <= (equity := max(margin.equity(desk.wallet), 0)):
+        return None
+    expected = preview(book, order) if book.state == "open" else Preview()
+    resting = order.open - expected.lots if limit == order.price and order.tif not in ("ioc", "fok") else 0
+    lots = expected.lots + resting
+    loss = _loss(book, order, lots, expected.notional + resting * limit)
+    if loss * size <= equity * lots:
+        return None
+    return Refusal(
+        Reason.INSUFFICIENT_FUNDS,
+        f"closing the position that far from the index would lose {format_units(divide_up(loss * size, lots))} "
+        f"{desk.wallet.asset}, and the equity is {format_units(equity)}",
+    )
+
+
+def _loss(book: Book, order: Order, lots: int, notional: int) -> int:
+    """What a perpetual order loses at once against the index, by trading `lots` for `notional` ticks."""
+    prices = book.prices
+    if book.spot or not prices.index:
+        return 0
+    above = (notional - lots * prices.index) * prices.tick_value
+    return max(0, above if order.side == "buy" else -above)
+
+
+def _shortfall(book: Book, desk: Desk, order: Order, need: int, lots: int, waits: bool = False) -> Refusal | None:
     holds = desk.buys if order.side == "buy" else desk.sells
     wallet, credit = holds.wallet, 0
     if book.spot:
@@ -52,7 +87,9 @@ def _shortfall(book: Book, desk: Desk, order: Order, need: int, lots: int) -> Re
     else:
         have = margin.available(wallet)
         closing = min(lots, desk.positions["both"].closable(order.side) - holds.lots)
-        if closing > 0:
+        if closing > 0 and need > have:
+            if not waits and (refusal := bankruptcy_refusal(book, desk, order)):
+                return refusal
             need -= need * closing // lots  # Lots that only close a one-way position need no margin.
     if need <= max(have, 0):
         return None

@@ -2,7 +2,8 @@
 
 from collections import OrderedDict
 from collections.abc import Iterator
-from itertools import islice
+from heapq import merge
+from itertools import groupby, islice
 
 from msgspec import Struct
 from sortedcontainers import SortedList
@@ -26,7 +27,7 @@ class Level(Struct, gc=False):
 
 
 class BookSide:
-    __slots__ = ("_ranks", "best", "levels", "sign")
+    __slots__ = ("_hidden_ranks", "_ranks", "best", "levels", "sign")
 
     def __init__(self, sign: int) -> None:
         self.sign = sign
@@ -35,6 +36,8 @@ class BookSide:
         self.best: Level | None = None
         """The best level, shown or not."""
         self._ranks: SortedList[int] = SortedList()
+        self._hidden_ranks: SortedList[int] = SortedList()
+        """Kept apart from those of the levels that show something, so that a read of the book steps over none."""
 
     def add(self, order: Order) -> None:
         """Put an order at the back of its queue."""
@@ -42,43 +45,63 @@ class BookSide:
         level = self.levels.get(price)
         if level is None:
             level = self.levels[price] = Level(price, OrderedDict())
-            rank = self.sign * price
-            self._ranks.add(rank)
-            if self.best is None or rank > self.sign * self.best.price:
+            if self.best is None or self.sign * price > self.sign * self.best.price:
                 self.best = level
         shown = order.open if order.extra is None else order.shown
         if shown:
+            if not level.queue:
+                self._ranks.add(self.sign * price)
             level.queue[order.id] = order
             level.shown += shown
         else:
-            if level.hidden is None:
+            if not level.hidden:
                 level.hidden = OrderedDict()
+                self._hidden_ranks.add(self.sign * price)
             level.hidden[order.id] = order
 
     def remove(self, order: Order) -> None:
         level = self.levels[order.price]
         if level.queue.pop(order.id, None) is not None:
             level.shown -= order.open if order.extra is None else order.shown
-        elif level.hidden:
+            if level.queue:
+                return
+            ranks = self._ranks
+        else:
+            assert level.hidden is not None
             del level.hidden[order.id]
-        if not level.queue and not level.hidden:
-            del self.levels[level.price]
-            if level is self.best:
-                self._ranks.pop()
-                self.best = self.levels[self.sign * self._ranks[-1]] if self.levels else None
-            else:
-                self._ranks.remove(self.sign * level.price)
+            if level.hidden:
+                return
+            ranks = self._hidden_ranks
+        if level is self.best:
+            ranks.pop()
+        else:
+            ranks.remove(self.sign * level.price)
+        if level.queue or level.hidden:
+            return
+        del self.levels[level.price]
+        if level is not self.best:
+            return
+        if self._hidden_ranks:
+            self.best = next(self.best_first())
+        else:
+            self.best = self.levels[self.sign * self._ranks[-1]] if self.levels else None
 
     def best_first(self) -> Iterator[Level]:
+        ranks: Iterator[int] = reversed(self._ranks)
+        if self._hidden_ranks:
+            ranks = (rank for rank, _ in groupby(merge(ranks, reversed(self._hidden_ranks), reverse=True)))
+        return self._levels_of(ranks)
+
+    def _levels_of(self, ranks: Iterator[int]) -> Iterator[Level]:
         levels, sign = self.levels, self.sign
-        return (levels[sign * rank] for rank in reversed(self._ranks))
+        return (levels[sign * rank] for rank in ranks)
 
     def depth(self, limit: int | None = None) -> list[tuple[int, int, int]]:
         """What the public sees, best first: each level's price, lots and number of orders."""
         return list(islice(self.shown_levels(), limit))
 
     def shown_levels(self) -> Iterator[tuple[int, int, int]]:
-        return ((level.price, level.shown, len(level.queue)) for level in self.best_first() if level.shown)
+        return ((level.price, level.shown, len(level.queue)) for level in self._levels_of(reversed(self._ranks)))
 
     def shown_price(self, level: int = 1) -> int:
         """The price of the nth shown level, or of the deepest if there are fewer; 0 if nothing is shown."""

@@ -9,6 +9,9 @@ from wsx.engine.instructions import Result
 from wsx.engine.orders import Exit, Link, Order, Ref, Terms, Trigger, opposite
 from wsx.engine.refusals import Reason, Refusal
 
+MAX_LINKED = 1000
+"""The most orders in a group, and the most that depend on one order. Each fill looks at all of them."""
+
 
 def absolute(ref: Ref, earlier: list[Result]) -> Ref:
     """Turn a reference to an earlier instruction into its order's id, or into 0 if it gave no order."""
@@ -38,6 +41,9 @@ def resolve(core: Core, account: Account, terms: Terms, earlier: list[Result], f
         if parent is None or (parent.ended and not released):
             return Refusal(Reason.BAD_LINK, f"the parent order {terms.parent} is neither open nor filled")
         terms = replace(terms, parent=parent.id, released=released)
+    for leader in (terms.parent, terms.cancelled_by):
+        if isinstance(leader, int) and len(account.dependents.get(leader, ())) >= MAX_LINKED:
+            return Refusal(Reason.BAD_LINK, f"{MAX_LINKED} orders already depend on order {leader}, which is the limit")
     return terms
 
 
@@ -45,21 +51,28 @@ def _join(
     core: Core, account: Account, terms: Terms, link: Link, earlier: list[Result], first_id: int
 ) -> Terms | Refusal:
     name = f"#{first_id}{link.name}" if link.name.startswith("#") else link.name
-    first = next(iter(account.groups.get(name, {}).values()), None)
-    if link.role == "primary" and first is not None:
+    group = [order for order in account.groups.get(name, {}).values() if order.id != terms.replaces]
+    if len(group) >= MAX_LINKED:
+        return Refusal(Reason.BAD_LINK, f"group {link.name} is at its limit of {MAX_LINKED} orders")
+    succeeds_primary = _is_primary(account.groups.get(name, {}).get(terms.replaces))
+    if link.role == "primary" and group and not succeeds_primary:
         return Refusal(Reason.BAD_LINK, f"a primary order must be the first of its group, and {link.name} has orders")
     # A member that this batch placed may already have settled the group's fate, before this order could join.
     for result in earlier:
         if isinstance(result, Order) and (other := result.terms.link) and other.name == name:
             member = core.find(account, result.id)
-            if member is None or member.id < first_id:
+            if member is None or member.id < first_id or member.id == terms.replaces or member.cause == "replaced":
                 continue
             if other.role == "oco" and (member.filled or member.terms.fired):
                 return Refusal(Reason.BAD_LINK, f"order {member.id} of group {link.name} has already traded or fired")
             if other.role == "primary" and member.state == "cancelled":
                 return Refusal(Reason.BAD_LINK, f"the primary order {member.id} of group {link.name} was cancelled")
-    waits_for = first.id if first and first.terms.link and first.terms.link.role == "primary" else 0
+    waits_for = next((order.id for order in group if _is_primary(order)), 0)
     return replace(terms, link=Link(name, link.role), parent=terms.parent or waits_for)
+
+
+def _is_primary(order: Order | None) -> bool:
+    return order is not None and order.terms.link is not None and order.terms.link.role == "primary"
 
 
 def after_fill(book: Book, account: Account, order: Order, opened: int) -> None:
@@ -92,17 +105,19 @@ def cancel_fellow_slices(core: Core, account: Account, order: Order) -> None:
 
 
 def hand_over(account: Account, old: Order, new: Order) -> None:
-    """Make the orders that depend on `old` depend on `new`."""
+    """Make the orders that depend on `old` depend on `new`. The exits of what `old` has filled stay as they are."""
     dependents = account.dependents.pop(old.id, {})
     for order in dependents.values():
         terms = order.terms
+        if terms.source != "user":
+            account.dependents.setdefault(old.id, {})[order.id] = order
+            continue
+        account.dependents.setdefault(new.id, {})[order.id] = order
         order.extra = replace(
             terms,
             parent=new.id if terms.parent == old.id else terms.parent,
             cancelled_by=new.id if terms.cancelled_by == old.id else terms.cancelled_by,
         )
-    if dependents:
-        account.dependents[new.id] = dependents
 
 
 def waiting_exits(account: Account, parent: Order) -> list[Order]:
@@ -110,7 +125,7 @@ def waiting_exits(account: Account, parent: Order) -> list[Order]:
     return [
         order
         for order in account.dependents.get(parent.id, {}).values()
-        if order.terms.source != "user" and order.side != parent.side and not order.terms.fired
+        if order.terms.source != "user" and not order.terms.fired
     ]
 
 

@@ -29,7 +29,7 @@ def change_market(scheduler: Scheduler, command: UpdateMarket | SetMarketState |
         return unknown_market(market_id)
     match command:
         case UpdateMarket():
-            return _update(book, command.market) or []
+            return _update(scheduler, book, command.market) or []
         case SetMarketState():
             scheduler.actors[market_id].set_state(command.state)
             scheduler.drain()
@@ -45,12 +45,13 @@ def change_market(scheduler: Scheduler, command: UpdateMarket | SetMarketState |
     return []
 
 
-def _update(book: Book, market: Market) -> Refusal | None:
+def _update(scheduler: Scheduler, book: Book, market: Market) -> Refusal | None:
     if flaw := market.flaw():
         return Refusal(Reason.BAD_FIELD, f"market {market.symbol}: {flaw}")
     if name := book.market.fixed_difference(market):
         return Refusal(Reason.CONFLICT, f"market {book.market.symbol}: its {name} cannot change")
     risk.stop_funding(book)
-    book.configure(market)
+    scheduler.actors[book.id].configure(market)
     risk.schedule_funding(book)
+    scheduler.drain()
     return None

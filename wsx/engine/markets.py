@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from wsx.engine.units import ONE, PLACES, format_units
+from wsx.engine.units import MAX_AMOUNT, ONE, PLACES, format_units
 
 MarketState = Literal["open", "halted", "auction"]
 MAX_LEVERAGE = 200
@@ -59,6 +59,7 @@ class Market(Struct, frozen=True):
             (self.base != self.quote, "base and quote must differ"),
             (self.tick > 0, "tick must be above 0"),
             (self.lot > 0, "lot must be above 0"),
+            (max(self.tick, self.lot) <= MAX_AMOUNT, f"tick and lot must be at most {format_units(MAX_AMOUNT)}"),
             (self.tick * self.lot % ONE == 0, f"tick times lot must have at most {PLACES} decimal places"),
             (0 <= self.taker_fee < ONE, "taker_fee must be at least 0 and below 1"),
             (-self.taker_fee <= self.maker_fee < ONE, "maker_fee must be below 1, and a rebate at most the taker_fee"),

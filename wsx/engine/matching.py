@@ -5,17 +5,16 @@ from wsx.engine.book import Book
 from wsx.engine.events import TradeKind
 from wsx.engine.levels import Level
 from wsx.engine.orders import Order
-from wsx.engine.preview import preview, reach
+from wsx.engine.preview import MAX_TRADES, preview, reach
 from wsx.engine.settlement import trade
 
 
 def execute(book: Book, desk: Desk, order: Order) -> None:
     """Trade what a funded order can at once, then rest or cancel what is left."""
-    if book.state != "open":
-        book.rest(desk, order)
-        return
     limit = reach(book, order)
-    if order.side == "buy":
+    if book.state != "open":
+        crosses = False
+    elif order.side == "buy":
         best = book.asks.best
         crosses = best is not None and best.price <= limit
     else:
@@ -27,11 +26,11 @@ def execute(book: Book, desk: Desk, order: Order) -> None:
     elif crosses and order.post_only:
         book.cancel(order, "post_only")
     elif crosses:
-        match(book, desk, order, limit)
+        crosses = match(book, desk, order, limit)
 
     if not order.open:
         return
-    if order.tif == "ioc" or order.type == "market":
+    if crosses or order.tif == "ioc" or order.type == "market":
         book.cancel(order, "unfilled")
     elif limit != order.price:
         book.cancel(order, "price_band")
@@ -42,12 +41,14 @@ def execute(book: Book, desk: Desk, order: Order) -> None:
             trim_closers(book)
 
 
-def match(book: Book, desk: Desk, taker: Order, limit: int) -> None:
-    """Trade against the other side at its prices, as far as `limit`."""
+def match(book: Book, desk: Desk, taker: Order, limit: int) -> bool:
+    """Trade against the other side at its prices, as far as `limit`. Says whether `MAX_TRADES` cut it short."""
     makers = book.asks if taker.side == "buy" else book.bids
     sign = makers.sign
     worst = sign * limit
-    while taker.open:
+    core = book.core
+    end = core.next_trade + MAX_TRADES
+    while taker.open and core.next_trade < end:
         level = makers.best
         if level is None or sign * level.price < worst:
             break
@@ -56,6 +57,7 @@ def match(book: Book, desk: Desk, taker: Order, limit: int) -> None:
             book.poll(("last", "mark"))
     if book.shrunk:
         trim_closers(book)
+    return core.next_trade == end
 
 
 def front(level: Level) -> Order:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Final, Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 Side = Literal["buy", "sell"]
 PositionSide = Literal["both", "long", "short"]
@@ -146,6 +147,13 @@ class Terms(Struct, frozen=True, omit_defaults=True, gc=False):
     def waits(self) -> bool:
         """Whether a new order with these terms starts off the book."""
         return bool(self.trigger or self.delay or (self.parent and not self.released))
+
+    def as_requested(self, replaces: int = 0) -> "Terms":
+        """These terms without what only the exchange may set, so that another order's can be used again."""
+        trigger = self.trigger
+        if trigger and trigger.peak:
+            trigger = replace(trigger, price=0 if trigger.trails else trigger.price, peak=0)
+        return replace(self, trigger=trigger, source="user", released=False, fired=False, borrowed=0, replaces=replaces)
 
 
 PLAIN: Final = Terms()

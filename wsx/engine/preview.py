@@ -13,6 +13,9 @@ from wsx.engine.book import Book
 from wsx.engine.levels import Level
 from wsx.engine.orders import Order, opposite
 
+MAX_TRADES = 100_000
+"""The most trades that an order makes as it enters. It bounds the time that a book full of icebergs can take."""
+
 
 @dataclass(slots=True)
 class Preview:
@@ -41,13 +44,14 @@ def preview(book: Book, taker: Order, budget: int = 0) -> Preview:
     """What `taker` would get. With a `budget` in the quote asset, that bounds it instead of its size."""
     makers, limit, tick_value = book.side(opposite(taker.side)), reach(book, taker), book.prices.tick_value
     user = book.desks[taker.account].account.user
-    result, effects = Preview(), _Effects(book)
+    result, effects, trades = Preview(), _Effects(book), 0
+    replaced = taker.terms.replaces  # It is still on the book while its successor is checked.
     for level in makers.best_first():
         if makers.sign * level.price < makers.sign * limit:
             break
         refills: deque[Order] = deque()
         for maker, turn in _turns(level, refills):
-            if effects.cancelled(maker):
+            if maker.id == replaced or effects.cancelled(maker):
                 continue
             if book.desks[maker.account].account.user == user:
                 result.self_trade = True
@@ -63,7 +67,8 @@ def preview(book: Book, taker: Order, budget: int = 0) -> Preview:
             result.priced, result.short_by = True, wanted - lots
             if lots:
                 effects.trade(maker, taker, lots, left)
-            if lots == wanted or effects.cancelled(taker):
+                trades += 1
+            if lots == wanted or trades == MAX_TRADES or effects.cancelled(taker):
                 return result
             if left > lots:
                 refills.append(maker)

@@ -1,9 +1,10 @@
 """Funding and liquidation of perpetuals. Both need an index price."""
 
 from wsx.engine import margin
-from wsx.engine.accounts import Account, Position, Wallet
+from wsx.engine.accounts import Desk, Position, Wallet
 from wsx.engine.book import Book
 from wsx.engine.commands import INSURANCE, VENUE
+from wsx.engine.core import Core
 from wsx.engine.events import Funding, IndexPrice
 from wsx.engine.scheduler import Scheduler
 from wsx.engine.timers import Timer
@@ -18,10 +19,14 @@ def set_index(scheduler: Scheduler, book: Book, price: int) -> None:
     book.prices.set_index(price, core.now)
     if not had_index:
         schedule_funding(book)
-    if price:
+    if price or had_index:
         core.events.index_prices.append(IndexPrice(book.id, core.now, price))
     book.poll()
-    scheduler.drain()  # Stop-losses get their chance before a liquidation.
+    if core.mailboxes:  # Stop-losses get their chance before a liquidation, and the same cover if they come too late.
+        failing = [(position.desk, _loan(position.desk.wallet)) for position in _holders(book) if _failing(position)]
+        scheduler.drain()
+        for desk, loan in failing:
+            _cover(core, desk, loan)
     liquidate(scheduler, book)
 
 
@@ -76,24 +81,36 @@ def liquidate(scheduler: Scheduler, book: Book) -> None:
             return
         for position in failing:
             if position.lots and _failing(position):
-                _liquidate_wallet(scheduler, position.desk.account, position.desk.wallet, book.id)
+                _liquidate_wallet(scheduler, position.desk)
 
 
-def _liquidate_wallet(scheduler: Scheduler, account: Account, wallet: Wallet, market: int) -> None:
-    core = scheduler.core
-    debt = max(min(wallet.balance, 0), -wallet.credit)  # A spot loan stays the account's own.
-    orders = [order for order in account.orders.values() if account.desks[order.market].wallet is wallet]
-    scheduler.cancel(orders, "liquidation")
+def _liquidate_wallet(scheduler: Scheduler, desk: Desk) -> None:
+    account, wallet = desk.account, desk.wallet
+    loan = _loan(wallet)
+    desks = {other.market for other in account.desks.values() if wallet in (other.wallet, other.sells.wallet)}
+    scheduler.cancel([order for order in account.orders.values() if order.market in desks], "liquidation")
     for position in account.open_positions():
         if position.desk.wallet is wallet and position.desk.prices.index:
             scheduler.actors[position.desk.market].liquidate(position)
-    if wallet.balance < debt and not wallet.positions:
-        fund, shortfall = core.accounts[INSURANCE], debt - wallet.balance
-        core.pay(fund, fund.wallet(wallet.asset), -shortfall, "insurance", market)
-        core.pay(account, wallet, shortfall, "insurance", market)
-    else:
-        core.tell(account, "liquidation", market)
-    scheduler.drain()
+            scheduler.drain()
+    if not _cover(scheduler.core, desk, loan):
+        scheduler.core.tell(account, "liquidation", desk.market)
+
+
+def _loan(wallet: Wallet) -> int:
+    """What a wallet has borrowed on a spot market. That debt stays the account's own."""
+    return min(max(-wallet.balance, 0), wallet.credit)
+
+
+def _cover(core: Core, desk: Desk, loan: int) -> bool:
+    """Have the insurance fund pay what a wallet with no positions left owes beyond its loan, if anything."""
+    wallet, fund = desk.wallet, core.accounts[INSURANCE]
+    shortfall = -wallet.balance - loan
+    if shortfall <= 0 or wallet.positions:
+        return False
+    core.pay(fund, fund.wallet(wallet.asset), -shortfall, "insurance", desk.market)
+    core.pay(desk.account, wallet, shortfall, "insurance", desk.market)
+    return True
 
 
 def _failing(position: Position) -> bool:

@@ -32,7 +32,9 @@ class Scheduler:
     def cancel(self, orders: list[Order], cause: Cause) -> None:
         """Cancel open orders together, before anything that their going sets off."""
         for order in orders:
-            self.actors[order.market].cancel(order, cause)
+            self.books[order.market].cancel(order, cause)
+        for market in sorted({order.market for order in orders}):
+            self.books[market].poll()
         self.drain()
 
     def view(self, order: Order) -> Order:

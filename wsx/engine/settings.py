@@ -24,7 +24,7 @@ def set_leverage(books: dict[int, Book], account: Account, leverage: int, only: 
     if refusal := leverage_refusal(leverage, only.market.max_leverage if only else MAX_LEVERAGE):
         return refusal
     desks = [only.desk(account)] if only else [account.desks[market] for market in sorted(account.desks)]
-    changed = {desk: desk.leverage for desk in desks if desk.leverage != leverage}
+    changed = {desk: desk.leverage for desk in desks if desk.leverage != min(leverage, desk.prices.market.max_leverage)}
     for desk in changed:
         if desk.positions and (desk.buys.lots or desk.sells.lots):
             symbol = desk.prices.market.symbol

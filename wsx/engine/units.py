@@ -6,6 +6,7 @@ receives goes down.
 """
 
 import re
+from decimal import Decimal
 from typing import Final
 
 PLACES: Final = 12
@@ -14,6 +15,8 @@ MAX_TEXT: Final = 40
 MAX_EXPONENT: Final = 30
 MAX_STEPS: Final[int] = 10**18
 """The largest price in ticks and the largest size in lots."""
+MAX_AMOUNT: Final[int] = 10**30 * ONE
+"""The largest transfer, credit, tick or lot."""
 
 _DECIMAL = re.compile(r"([+-]?)(?=\.?[0-9])([0-9]*)(?:\.([0-9]*))?(?:[eE]([+-]?[0-9]+))?")
 
@@ -58,7 +61,10 @@ def to_steps(text: str, step: int, max_text: int = MAX_TEXT) -> int:
 
 def format_units(units: int, places: int = 0) -> str:
     """Write an amount in full and without an exponent, padded with zeros to at least `places` decimals."""
-    digits = str(abs(units)).rjust(PLACES + 1, "0")
+    try:
+        digits = str(abs(units)).rjust(PLACES + 1, "0")
+    except ValueError:  # Python will not write an integer of thousands of digits, and a refusal may have to quote one.
+        digits = str(Decimal(abs(units)))
     fraction = digits[-PLACES:].rstrip("0").ljust(places, "0")
     text = f"{digits[:-PLACES]}.{fraction}" if fraction else digits[:-PLACES]
     return "-" + text if units < 0 else text
