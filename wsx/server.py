@@ -3,14 +3,17 @@
 import logging
 import re
 import ssl
+from collections.abc import Sequence
 from contextlib import AsyncExitStack
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from starlette.applications import Starlette
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
+from websockets.frames import CloseCode
 
 from wsx.config import Config
 from wsx.dialects.common.venue import Dialect, Venue
@@ -20,7 +23,7 @@ from wsx.feeds.database import HistoryError
 from wsx.feeds.hub import Feeds
 from wsx.feeds.retention import Retention
 from wsx.log.file import FileLog
-from wsx.log.folder import DataFolder
+from wsx.log.folder import STREAM_MARKER, DataFolder
 from wsx.log.interface import Log
 from wsx.log.memory import MemoryLog
 from wsx.log.snapshots import Snapshots
@@ -32,11 +35,17 @@ from wsx.node.checkpoints import Checkpoints, restore
 from wsx.node.clock import Clock, wall_clock
 from wsx.node.node import Node
 from wsx.node.records import Skips
+from wsx.node.sessions import SessionEnder
+
+if TYPE_CHECKING:
+    from wsx.node.cluster.member import Member
 
 logger = logging.getLogger(__name__)
 
 DIALECTS: tuple[str, ...] = ()
 """Each is a folder of `wsx.dialects` with a function `build(venue) -> Dialect`."""
+
+_HISTORY = "history.sqlite"
 
 
 class StartError(Exception):
@@ -44,7 +53,7 @@ class StartError(Exception):
 
 
 class Server:
-    """A venue on one port. With no `data` folder it lives in memory."""
+    """A venue on one port. With no `data` folder it lives in memory; with a `log` of NATS URLs, in a cluster."""
 
     url: str
     node: Node
@@ -56,6 +65,7 @@ class Server:
         config: Config,
         *,
         data: Path | None = None,
+        log: Sequence[str] = (),
         host: str = "127.0.0.1",
         port: int = 0,
         tls: tuple[Path, Path] | None = None,
@@ -67,6 +77,7 @@ class Server:
         self.dialects: dict[str, Dialect] = {}
         self.checkpoints: Checkpoints | None = None
         self._host, self._port, self._tls = host, port, tls
+        self._log_urls = log
         self._skip = skip
         self._clock = clock
         self._parts = AsyncExitStack()
@@ -95,15 +106,15 @@ class Server:
     async def _recover(self) -> None:
         parts, data = self._parts, self.data
         log: Log = MemoryLog()
-        snapshots = None
+        snapshots = member = None
         if data is not None:
             parts.enter_context(DataFolder(data))
-            log, snapshots = FileLog(data / "log"), Snapshots(data / "snapshots")
+            snapshots = Snapshots(data / "snapshots")
+            member = await self._find_cluster(data, snapshots)
+            log = member.log if member else FileLog(data / "log")
         exchange, position = restore(snapshots)
 
-        feeds = Feeds(
-            exchange, data and data / "history.sqlite", Retention.configured(self.config.history), clock=self._clock
-        )
+        feeds = Feeds(exchange, data and data / _HISTORY, Retention.configured(self.config.history), clock=self._clock)
         try:
             await feeds.open()
         except HistoryError as error:
@@ -121,11 +132,32 @@ class Server:
         parts.push_async_callback(node.drain)
 
         if snapshots is not None:
-            self.checkpoints = Checkpoints(node, snapshots, self.config.storage.snapshot_commands)
+            every = self.config.storage.snapshot_commands
+            self.checkpoints = member.start(node, every) if member else Checkpoints(node, snapshots, every)
             parts.push_async_callback(self.checkpoints.stop)
             if self._skip:
                 await self.checkpoints.save()  # From here on, no start needs to skip.
         parts.callback(Alarm(node).stop)
+        parts.callback(SessionEnder(node).stop)
+
+    async def _find_cluster(self, data: Path, snapshots: Snapshots) -> "Member | None":
+        if not self._log_urls:
+            if (data / STREAM_MARKER).exists():
+                raise StartError(f"{data} belongs to a node of a cluster: give its --log, or another --data")
+            return None
+        try:
+            from wsx.node.cluster.member import Member
+        except ModuleNotFoundError as error:
+            raise StartError(f"--log needs the package nats-py: pip install 'wsx[cluster]' ({error})") from None
+        member = Member(self._log_urls, self.config.cluster, snapshots, data / _HISTORY)
+        member.on_sessions_lost.append(self._close_signed_in_sockets)
+        self._parts.push_async_callback(member.stop)
+        await member.prepare()
+        return member
+
+    def _close_signed_in_sockets(self) -> None:
+        for session in [session for sessions in self.venue.sessions.values() for session in sessions]:
+            session.close(CloseCode.SERVICE_RESTART, "this node was taken for dead, and its sessions have ended")
 
     async def _seed(self) -> None:
         node = self.node

@@ -114,7 +114,8 @@ async def test_a_node_stops_if_the_stream_loses_records(server, join):
     shutil.rmtree(server.store)
     server.start()
     await join(server.url)
-    assert "has lost records" in str(await node.log.failure)
+    await eventually(lambda: node.log.failure)
+    assert "has lost records" in str(node.log.failure)
     with pytest.raises(LogError, match="comes from another stream"):
         await join(server.url, node.log.roster)
 

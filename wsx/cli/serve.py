@@ -36,6 +36,9 @@ def _read_skips(context: click.Context, option: click.Parameter, values: tuple[s
 @click.option("--config", "file", type=_PATH, metavar="FILE", help="The venue's TOML file; without it, a demo venue.")
 @click.option("--data", type=_PATH, metavar="DIR", help=f"Where the log and history go.  [default: ./{DEFAULT_DATA}]")
 @click.option("--memory", is_flag=True, help="Store nothing: the venue is gone when it stops.")
+@click.option(
+    "--log", metavar="nats://HOST:PORT[,...]", help="Share a JetStream log with the other nodes of a cluster."
+)
 @click.option("--host", default="127.0.0.1", help="The address to listen on.")
 @click.option("--port", type=click.IntRange(0, 65535), default=8080, help="0 picks a free one.")
 @click.option("--tls-cert", type=_PATH, metavar="FILE", help="A PEM certificate chain, to serve https and wss.")
@@ -52,6 +55,7 @@ def serve(
     file: Path | None,
     data: Path | None,
     memory: bool,
+    log: str | None,
     host: str,
     port: int,
     tls_cert: Path | None,
@@ -63,8 +67,8 @@ def serve(
 
     SIGTERM and Ctrl-C finish what is in flight, then stop it.
     """
-    if memory and data:
-        raise click.ClickException("--memory stores nothing, so it cannot go with --data")
+    if memory and (data or log is not None):
+        raise click.ClickException(f"--memory stores nothing, so it cannot go with {'--data' if data else '--log'}")
     if bool(tls_cert) != bool(tls_key):
         raise click.ClickException("--tls-cert and --tls-key go together")
     config = read_config(file)
@@ -74,8 +78,9 @@ def serve(
     logging.getLogger("wsx").setLevel(logging.DEBUG if verbose else logging.WARNING)
     data = None if memory else data or DEFAULT_DATA
     tls = (tls_cert, tls_key) if tls_cert and tls_key else None
+    urls = [] if log is None else [url.strip() for url in log.strip(", ").split(",")]
     with reported(StartError, LogError, ConfigError):
-        run(_serve(Server(config, data=data, host=host, port=port, tls=tls, skip=skip), config, data))
+        run(_serve(Server(config, data=data, log=urls, host=host, port=port, tls=tls, skip=skip), config, data))
 
 
 async def _serve(server: Server, config: Config, data: Path | None) -> None:

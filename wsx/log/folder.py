@@ -13,6 +13,8 @@ from wsx.log.interface import LogError
 from wsx.log.stamps import explaining, too_new
 
 FORMAT = 1
+STREAM_MARKER = "stream"
+"""In the folder of a cluster's node, this file holds the identity of the stream."""
 _MARKER = "wsx.json"
 _LOCK = "wsx.lock"
 # What an interrupted first start, a fresh volume or a file manager leaves in a folder that is otherwise empty.

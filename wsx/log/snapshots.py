@@ -1,7 +1,7 @@
 """Snapshots on disk: for each position, a run of opaque pieces that appears whole or not at all."""
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable
 from contextlib import closing, suppress
 from pathlib import Path
 from zlib import crc32
@@ -12,7 +12,7 @@ from wsx.log.stamps import STAMP_BYTES, Stamp, damaged, explaining, numbered
 _STAMP = Stamp(b"wsx-snap", 1)  # Its numbers are the position and the size of the file.
 _PIECE = struct.Struct("<QI")  # The length and checksum of the piece that follows.
 _SUFFIX = ".snapshot"
-_UNFINISHED = ".tmp"
+UNFINISHED = ".tmp"
 # One sync of a whole large snapshot would hold up the log's syncs on the same disk.
 _SYNC_EVERY_BYTES = 4 << 20
 
@@ -25,7 +25,7 @@ class Snapshots:
         if not read_only:
             with explaining(f"use {directory}"):
                 disk.make_directory(directory)
-                for position in numbered(disk.names(directory), _UNFINISHED):
+                for position in numbered(disk.names(directory), UNFINISHED):
                     self.discard(position)
                 disk.sync_directory(directory)  # A killed server may have got no further than the rename.
 
@@ -39,7 +39,7 @@ class Snapshots:
 
     def write(self, position: int, pieces: Iterable[bytes]) -> None:
         """Store a snapshot that does not count until `commit`. Blocks, takes no lock, and is safe after a fork."""
-        path = self.path(position, _UNFINISHED)
+        path = self.path(position, UNFINISHED)
         try:
             with explaining(f"write {path}"), closing(self._disk.create(path)) as file:
                 file.write(0, _STAMP.pack(position, _write_pieces(file, pieces)))
@@ -50,15 +50,15 @@ class Snapshots:
 
     def commit(self, position: int) -> None:
         with explaining(f"write {self.path(position)}"):
-            self._disk.rename(self.path(position, _UNFINISHED), self.path(position))
+            self._disk.rename(self.path(position, UNFINISHED), self.path(position))
             self._disk.sync_directory(self._directory)
 
     def discard(self, position: int) -> None:
         """Give back the space of a snapshot that will not be committed."""
         with suppress(OSError):
-            self._disk.remove(self.path(position, _UNFINISHED))
+            self._disk.remove(self.path(position, UNFINISHED))
 
-    def read(self, position: int) -> Iterator[bytes]:
+    def read(self, position: int) -> Generator[bytes, None, None]:
         """The pieces as they were written, each checked before it is given."""
         path = self.path(position)
         with explaining(f"read {path}"), closing(self._disk.open(path)) as file:

@@ -7,6 +7,7 @@ import os
 import signal
 import warnings
 from collections.abc import Iterator
+from itertools import dropwhile
 from typing import NoReturn
 
 from wsx.engine import snapshot
@@ -24,6 +25,8 @@ KEPT_SNAPSHOTS = 2
 DIGEST_EVERY = 50_000
 FORK_ABOVE = 5_000
 """With more orders than this a child process writes the snapshot, so that order entry waits only for the fork."""
+ROSTER_PIECE = b"roster "
+"""A snapshot of a cluster's node starts with a piece that starts with this."""
 
 
 def restore(snapshots: Snapshots | None) -> tuple[Exchange, int]:
@@ -31,7 +34,8 @@ def restore(snapshots: Snapshots | None) -> tuple[Exchange, int]:
     positions = snapshots.positions() if snapshots else []
     if not snapshots or not positions:
         return Exchange(), 0
-    return snapshot.load(snapshots.read(positions[-1])), positions[-1]
+    pieces = dropwhile(lambda piece: piece.startswith(ROSTER_PIECE), snapshots.read(positions[-1]))
+    return snapshot.load(pieces), positions[-1]
 
 
 class Checkpoints:
@@ -54,7 +58,7 @@ class Checkpoints:
             if position in snapshots.positions():
                 return position
             try:
-                await _write(snapshots, position, node.exchange)
+                await _write(snapshots, position, node.exchange, self._pieces())
                 await node.feeds.flush()  # History catches up by replay, so it must never be behind a snapshot.
                 await asyncio.to_thread(snapshots.commit, position)
             except (HistoryError, OSError) as error:
@@ -74,45 +78,53 @@ class Checkpoints:
         if self._node.instructions > self._saved_at and not self._node.problem:
             await self._take(with_snapshot=True)
 
+    def _pieces(self) -> Iterator[bytes]:
+        return snapshot.dump(self._node.exchange)
+
+    def _snapshot_due(self) -> bool:
+        return self._node.instructions - self._saved_at >= self._every
+
     def _check(self) -> None:
-        applied = self._node.instructions
-        snapshot_due = applied - self._saved_at >= self._every
+        applied, snapshot_due = self._node.instructions, self._snapshot_due()
         if (snapshot_due or applied - self._digested_at >= DIGEST_EVERY) and (not self._task or self._task.done()):
             self._task = asyncio.create_task(self._take(with_snapshot=snapshot_due))
 
     async def _take(self, *, with_snapshot: bool) -> None:
         self._digested_at = self._node.instructions
-        match await self._node.execute(MarkDigest()):
-            case [int(sequence), int(digest)]:
-                await self._node.execute(CheckDigest(sequence, digest))
+        await self._log_digest()
         if with_snapshot:
             try:
                 await self.save()
             except LogError as error:
                 logger.error("%s; the log keeps everything meanwhile", error)
 
+    async def _log_digest(self) -> None:
+        match await self._node.execute(MarkDigest()):
+            case [int(sequence), int(digest)]:
+                await self._node.execute(CheckDigest(sequence, digest))
 
-async def _write(snapshots: Snapshots, position: int, exchange: Exchange) -> None:
-    """Store the state as it is at this instant."""
+
+async def _write(snapshots: Snapshots, position: int, exchange: Exchange, pieces: Iterator[bytes]) -> None:
+    """Store the pieces, which are made as they are taken, from the state as it is at this instant."""
     core = exchange.core
     orders = sum(len(account.orders) for account in exchange.accounts.values()) + len(core.recent) + len(core.older)
     if orders <= FORK_ABOVE or not hasattr(os, "fork"):
-        await asyncio.to_thread(snapshots.write, position, list(snapshot.dump(exchange)))
+        await asyncio.to_thread(snapshots.write, position, list(pieces))
         return
     parent = os.getpid()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DeprecationWarning)  # It warns of other threads' locks; the child takes none.
         child = os.fork()
     if not child:
-        _write_and_exit(snapshots, position, exchange, parent)
+        _write_and_exit(snapshots, position, pieces, parent)
     _, status = await asyncio.to_thread(os.waitpid, child, 0)
     if code := os.waitstatus_to_exitcode(status):
         raise LogError(f"cannot take a snapshot: its writer ended with status {code}")
 
 
-def _write_and_exit(snapshots: Snapshots, position: int, exchange: Exchange, parent: int) -> NoReturn:
-    def pieces() -> Iterator[bytes]:
-        for piece in snapshot.dump(exchange):
+def _write_and_exit(snapshots: Snapshots, position: int, pieces: Iterator[bytes], parent: int) -> NoReturn:
+    def while_wanted() -> Iterator[bytes]:
+        for piece in pieces:
             if os.getppid() != parent:
                 os._exit(1)
             yield piece
@@ -125,7 +137,7 @@ def _write_and_exit(snapshots: Snapshots, position: int, exchange: Exchange, par
             signal.signal(stop, signal.SIG_IGN)
         os.closerange(3, os.sysconf("SC_OPEN_MAX"))  # Or the port and the folder's lock would outlive a killed server.
         os.nice(5)
-        snapshots.write(position, pieces())
+        snapshots.write(position, while_wanted())
         status = 0
     except BaseException as error:
         os.write(2, f"wsx: {error}\n".encode(errors="replace"))

@@ -46,6 +46,8 @@ class Node:
         self.after_record: list[Callable[[], None]] = []
         self.after_command: list[Callable[[Command], None]] = []
         """Told of each command that is not a batch, before the events of its record are published."""
+        self.after_loss: list[Callable[[Command], None]] = []
+        """Told of each command that the log did not take, or may not have."""
         self.failure: LogError | None = None
         self.failed = asyncio.Event()
         self._skip = skip
@@ -96,6 +98,10 @@ class Node:
         self.in_turn([], _resolve, future)
         await future
 
+    def refuse_waiting(self) -> None:
+        """The log has a problem: refuse what is waiting now, before the problem can pass."""
+        self._flush()
+
     # Writing.
 
     def _flush_soon(self) -> None:
@@ -104,9 +110,9 @@ class Node:
             self._loop.call_soon(self._flush)
 
     def _flush(self) -> None:
-        if not self._pending or len(self._writing) >= self.log.depth or self._waiting_for_history:
-            return
         problem = self.problem
+        if not self._pending or len(self._writing) >= self.log.depth or (self._waiting_for_history and not problem):
+            return
         if self.feeds.behind and not problem:
             self._waiting_for_history = self._loop.create_task(self._wait_for_history())
             return
@@ -163,7 +169,7 @@ class Node:
                     outcome = apply(command, time)
                 except Exception as error:
                     logger.error("the exchange could not apply a command", exc_info=error)
-                    self._fail(records.apply_error(record, index, command, error))
+                    self.fail(records.apply_error(record, index, command, error))
                     if ticket is not None:
                         del group[:answered]
                         self.lost(group, "the exchange has stopped", certain=False)
@@ -191,7 +197,10 @@ class Node:
             refusal = Refusal(
                 Reason.OUTCOME_UNKNOWN, f"the outcome is unknown, so look before you send it again: {why}"
             )
-        for _, done, context, outcome in self._writing[0]:
+        for command, done, context, outcome in self._writing[0]:
+            if command is not None:
+                for observer in self.after_loss:
+                    observer(command)
             try:
                 done(refusal if outcome is None else outcome, context)
             except Exception:
@@ -207,7 +216,7 @@ class Node:
         try:
             return records.commands_of(record, self._skip)
         except LogError as error:
-            self._fail(error)
+            self.fail(error)
             return []
 
     def _announce(self, command: Command) -> None:
@@ -215,7 +224,7 @@ class Node:
         for observer in self.after_command:
             observer(command)
 
-    def _fail(self, error: LogError) -> None:
+    def fail(self, error: LogError) -> None:
         """The state can no longer be trusted, so nothing more is applied, published or saved."""
         self.failure = error
         self.failed.set()

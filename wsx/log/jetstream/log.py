@@ -4,6 +4,7 @@ import asyncio
 import logging
 import secrets
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import cycle
 
@@ -46,8 +47,6 @@ class JetStreamLog:
     max_payload = 0  # The server's limit, once open.
 
     _listener: Listener
-    failure: asyncio.Future[Exception]
-    """Set if this node can follow the stream no further."""
 
     def __init__(self, servers: Servers) -> None:
         self.problem = _NOT_OPEN
@@ -55,6 +54,12 @@ class JetStreamLog:
         """As of the last message. To go on from a snapshot, set it to that snapshot's before `open`."""
         self.epoch = 0
         """This node's, or 0 while it has none."""
+        self.failure: LogError | None = None
+        """Why this node can follow the stream no further."""
+        self.leaving = False
+        self.on_change: Callable[[], None] = lambda: None
+        """Called as soon as `leads`, `epoch` or `failure` has changed."""
+        self._standing = (False, 0, False)
         self._servers = servers
         self._after = 0
         self._nonce = secrets.randbits(64)
@@ -65,7 +70,6 @@ class JetStreamLog:
         self._unheard_ticks = 0  # Since a message of ours last came back.
         self._stuck_ticks = 0  # For which the oldest pending group has waited.
         self._trouble = ""
-        self._leaving = False
         self._changed = asyncio.Event()
         self._pulse_due = asyncio.Event()
         self._tasks: list[asyncio.Task[None]] = []
@@ -74,10 +78,15 @@ class JetStreamLog:
     def leads(self) -> bool:
         return not self.problem and self.epoch == min(self.roster.members)
 
+    async def identify(self) -> str:
+        """Find the stream, or make it if `roster` knows of none. Returns its identity."""
+        await self._servers.persist(self._identify)
+        return self.roster.stream
+
     async def open(self, after: int, listener: Listener) -> None:
         self._after, self._listener = after, listener
-        self.failure = asyncio.get_running_loop().create_future()
-        await self._servers.persist(self._identify)
+        if not self.max_payload:
+            await self.identify()
         self._tasks = [asyncio.create_task(work) for work in (self._stay_connected(), self._keep_time())]
         try:
             await self._wait_until_joined()
@@ -103,8 +112,9 @@ class JetStreamLog:
         while self._pending:
             await self._change()
         if not self.problem:  # Hand over the lead now, not after a silence.
-            self.problem, self._leaving = "the log is closed", True
+            self.problem, self.leaving = "the log is closed", True
             self._pulse_due.set()
+            self._announce()
             with suppress(TimeoutError):
                 async with asyncio.timeout(1):
                     while self.epoch:
@@ -133,8 +143,8 @@ class JetStreamLog:
         position = self.roster.position
         while self.problem:
             await self._change()
-            if self.failure.done():
-                raise self.failure.result()
+            if self.failure:
+                raise self.failure
             if self.roster.position > position:
                 position, self._unheard_ticks = self.roster.position, 0
             if self._unheard_ticks * _TICK_SECONDS > self._servers.settings.connect_seconds:
@@ -143,20 +153,25 @@ class JetStreamLog:
     # What comes back.
 
     def _take(self, time: int, data: bytes) -> None:
-        if self.failure.done():
+        if self.failure:
             return
         try:
             message = decode(data)
             counts = self.roster.advance(time, message)
             if self.epoch and self.epoch not in self.roster.members:
                 self._start_over()
-            if message and counts:
-                ticket = self._recognise(message)
-                if message.kind == Kind.GROUP and self.roster.position > self._after:
-                    self._listener.committed(Record(self.roster.position, self.roster.time, message.payload), ticket)
+            ticket = self._recognise(message) if message and counts else None
+            self._announce()
+            if message and counts and message.kind == Kind.GROUP and self.roster.position > self._after:
+                self._listener.committed(Record(self.roster.position, self.roster.time, message.payload), ticket)
         except Exception as error:
             self._fail(error)
+
+    def _announce(self) -> None:
         self._changed.set()
+        before, self._standing = self._standing, (self.leads, self.epoch, bool(self.failure))
+        if before != self._standing:
+            self.on_change()
 
     def _recognise(self, message: Message) -> object | None:
         """If a message is ours, note that it came back, and return its ticket."""
@@ -165,7 +180,7 @@ class JetStreamLog:
         elif message.kind == Kind.JOIN or message.epoch != self.epoch:
             return None
         self._unheard_ticks, self._trouble = 0, ""
-        if self.problem and not self._leaving and self.roster.members[self.epoch].number >= self._abandoned:
+        if self.problem and not self.leaving and self.roster.members[self.epoch].number >= self._abandoned:
             if self.problem != _NOT_OPEN:
                 logger.warning("%s can be written again", self._servers.name)
             self.problem = ""
@@ -177,7 +192,7 @@ class JetStreamLog:
     def _start_over(self) -> None:
         """Our epoch has ended, so nothing more that was sent in it can count."""
         self.epoch, self._nonce = 0, secrets.randbits(64)
-        if not self._leaving:
+        if not self.leaving:
             self._give_up("this node was silent for too long, and is joining the cluster again", certain=True)
         self._number = self._abandoned = 0
 
@@ -186,16 +201,19 @@ class JetStreamLog:
             logger.error("%s; commands are refused meanwhile", why)
         self.problem, self._abandoned = why, self._number
         self._pulse_due.set()
-        self._changed.set()
         self._stuck_ticks = 0
         while self._pending:
             append = self._pending.popleft()
             self._listener.lost(append.ticket, why, certain=certain or not append.sent)
+        self._announce()
 
     def _fail(self, error: Exception) -> None:
-        if not self.failure.done():
-            self.failure.set_result(error)
-            self._give_up(str(error), certain=False)
+        if not self.failure:
+            if not isinstance(error, LogError):
+                logger.error("the stream could not be followed", exc_info=error)
+                error = LogError(f"stopped at record {self.roster.position}: {error!r}")
+            self.failure = error
+            self._give_up("this node has stopped", certain=False)
 
     def _out_of_reach(self) -> str:
         # Clients see this, so it does not say where the servers are.
@@ -232,7 +250,7 @@ class JetStreamLog:
                 self._trouble = "no NATS server answers" if isinstance(error, OSError) else describe(error)
             except Exception as error:
                 self._fail(error)
-            if self.failure.done():
+            if self.failure:
                 return
             await asyncio.sleep(_TICK_SECONDS / len(self._servers.urls))
 
@@ -251,7 +269,7 @@ class JetStreamLog:
 
     async def _watch(self, client: Client) -> None:
         position, quiet_ticks = self.roster.position, 0
-        while quiet_ticks < _MOVE_ON_TICKS and not client.is_closed and not self.failure.done():
+        while quiet_ticks < _MOVE_ON_TICKS and not client.is_closed and not self.failure:
             await asyncio.sleep(_TICK_SECONDS)
             quiet_ticks = quiet_ticks + 1 if self.roster.position == position else 0
             position = self.roster.position
@@ -266,10 +284,10 @@ class JetStreamLog:
     async def _pulse(self, client: Client, follower: Follower) -> None:
         """Join, stay alive or leave. Unlike groups these ask for an answer, which tells us what is wrong."""
         await follower.caught_up.wait()
-        while not client.is_closed and (self.epoch or not self._leaving):
+        while not client.is_closed and (self.epoch or not self.leaving):
             self._pulse_due.clear()
             if self.epoch:
-                message = Message(Kind.LEAVE if self._leaving else Kind.PULSE, self.epoch, self._abandoned)
+                message = Message(Kind.LEAVE if self.leaving else Kind.PULSE, self.epoch, self._abandoned)
             else:
                 message = Message(Kind.JOIN, self._nonce, round(self._servers.settings.node_timeout_seconds * 1000))
             position = self.roster.position

@@ -1,0 +1,1 @@
+"""What a node does besides, when its log is shared with others. Needs `wsx[cluster]`."""
