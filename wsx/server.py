@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-DIALECTS: tuple[str, ...] = ()
+DIALECTS: tuple[str, ...] = ("sunx",)
 """Each is a folder of `wsx.dialects` with a function `build(venue) -> Dialect`."""
 
 _HISTORY = "history.sqlite"

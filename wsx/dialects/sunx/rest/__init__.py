@@ -1,0 +1,1 @@
+"""The REST routes, under the paths of SunX and of HTX."""

@@ -1,0 +1,1 @@
+"""The trade, notification, market and index sockets."""

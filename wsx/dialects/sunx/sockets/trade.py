@@ -1,0 +1,132 @@
+"""`/ws/v1/trade`: order entry."""
+
+import asyncio
+import secrets
+from functools import partial
+
+from orjson import dumps
+
+from wsx.dialects.common.fields import Fields
+from wsx.dialects.common.venue import Refused, Venue
+from wsx.dialects.sunx import quotas
+from wsx.dialects.sunx.codes import error
+from wsx.dialects.sunx.contracts import Contracts
+from wsx.dialects.sunx.requests.acks import SUCCESS, Json, socket_ids
+from wsx.dialects.sunx.requests.caller import Caller
+from wsx.dialects.sunx.requests.plain import NOT_PLAIN, PlaceMany, PlaceOne, PlainReader, decode, many_acks, one_ack
+from wsx.dialects.sunx.requests.writes import WRITES, Plan, switch
+from wsx.dialects.sunx.sockets.base import PrivateSocket
+from wsx.engine.commands import Batch, EndSessions, OpenSession, Outcome
+from wsx.engine.orders import Terms
+from wsx.engine.refusals import Reason, Refusal
+from wsx.net.socket import Socket
+from wsx.node.node import Node
+
+RETRY_SECONDS = 0.5
+
+
+class TradeSocket(PrivateSocket):
+    def __init__(self, venue: Venue, contracts: Contracts, plain: PlainReader, socket: Socket, *, gzip: bool) -> None:
+        super().__init__(venue, contracts, socket, gzip=gzip)
+        self._read_plain = plain.read
+        self._core = venue.exchange.core
+        self._size = 0
+        """Of the frame that is being read."""
+        self._user = self._account = 0
+        """Set once the quick way is open."""
+        self._session = ""
+        self._terms: Terms | None = None
+
+    def message(self, data: bytes) -> None:
+        if account := self._account:
+            try:
+                request = decode(data)
+                orders = request.data
+                places = self._read_plain(orders if isinstance(orders, list) else [orders], account, self._terms)
+            except NOT_PLAIN:
+                pass
+            else:
+                self.trade(Batch(self._user, places), self._render_plain, request, len(data))
+                return
+        self._size = len(data)
+        super().message(data)
+        if not account and self.key and not self.published_limits:
+            self._user = self.key.user
+            self._account = next(iter(self.venue.exchange.users[self._user].accounts), 0)
+
+    def request(self, op: str, frame: Fields, cid: Json) -> None:
+        if op not in WRITES and op != "cancel_on_disconnect":
+            raise frame.bad("op", "is not an op of this socket", Reason.MALFORMED)
+        data = frame.get("data")
+        try:
+            caller = self.signed_in()
+            self.count(quotas.SOCKET)
+            if op in WRITES:
+                plan = WRITES[op](caller, data)
+                self.trade(plan.batch(caller), self._render, (plan, cid), self._size, quotas.TRADING)
+            else:
+                self._cancel_on_disconnect(caller, switch(caller.fields(data)), cid)
+        except Refused as refused:
+            refusal = self.venue.admit(self.key, "trade", quotas.TRADING) or refused.refusal
+            self.venue.note(self.key, refusal)
+            self.reply(self._refusal(cid, refusal))
+
+    def explain(self, refusal: Refusal) -> Json:
+        return error(refusal)
+
+    def closed(self) -> None:
+        super().closed()
+        if self._session:
+            _end_session(self.venue.node, self._session)
+            self._session = ""
+
+    def _cancel_on_disconnect(self, caller: Caller, on: bool, cid: Json) -> None:
+        """Orders name the session as they are read, so the switch decides for those that follow it."""
+        plan = Plan([], lambda results, spell: {"on_off": str(int(on))})
+        if refusal := self.venue.admit(self.key, "trade", quotas.TRADING):
+            self.reply(self._refusal(cid, refusal))
+        elif on:
+            self._session = caller.session = self._session or secrets.token_hex(8)
+            self._terms = Terms(session=self._session)
+            self.submit(OpenSession(self._session, caller.key.user, self.venue.node.name), self._render, (plan, cid))
+        else:
+            caller.session, self._terms = "", None
+            self.reply(self._render([], (plan, cid)))
+
+    def _render(self, outcome: Outcome, context: tuple[Plan, Json]) -> bytes:
+        plan, cid = context
+        if isinstance(outcome, Refusal):
+            return self._refusal(cid, outcome)
+        try:
+            return self.encode(SUCCESS | {"data": plan.report(outcome, socket_ids)}, cid)
+        except Refused as refused:
+            return self._refusal(cid, refused.refusal)
+
+    def _render_plain(self, outcome: Outcome, request: PlaceOne | PlaceMany) -> bytes:
+        cid = request.cid
+        if type(outcome) is list:
+            if type(request) is PlaceMany:
+                data = many_acks(outcome, request.data)
+            elif type(result := outcome[0]) is Refusal:
+                return self._render_plain(result, request)
+            else:
+                data = one_ack(result)
+            if cid is None:
+                return f'{{"code":200,"message":"Success","data":{data},"ts":{self._core.now}}}'.encode()
+            head = f'{{"code":200,"message":"Success","data":{data},"ts":{self._core.now},"cid":'
+            return head.encode() + dumps(cid) + b"}"
+        assert isinstance(outcome, Refusal)
+        return self._refusal({} if cid is None else {"cid": cid}, outcome)
+
+    def _refusal(self, cid: Json, refusal: Refusal) -> bytes:
+        return self.encode(error(refusal), cid)
+
+
+def _end_session(node: Node, session: str) -> None:
+    """Keep trying while the log is out of reach. If the process ends first, the next start ends the session."""
+
+    def done(outcome: Outcome, context: object) -> None:
+        if isinstance(outcome, Refusal) and node.failure is None:
+            asyncio.get_running_loop().call_later(RETRY_SECONDS, partial(_end_session, node, session))
+
+    node.submit(EndSessions(session), done)
