@@ -13,7 +13,7 @@ from wsx.engine.units import to_steps, to_units
 
 def quiet_demo(venue=None, **limits):
     """The demo venue with empty books and no index, or the given one, with some limits changed."""
-    venue = venue or config.demo()
+    venue = venue or replace(config.demo(), house=[])
     return replace(venue, limits=replace(venue.limits, **limits))
 
 

@@ -15,8 +15,10 @@ from starlette.responses import PlainTextResponse, Response
 from starlette.routing import Route
 from websockets.frames import CloseCode
 
+from wsx.admin import access
+from wsx.admin.site import Admin
 from wsx.config import Config
-from wsx.dialects.common.venue import Dialect, Venue
+from wsx.dialects.common.venue import FAULT_REFUSALS, Dialect, Venue
 from wsx.engine.commands import EndSessions
 from wsx.engine.refusals import Refusal
 from wsx.feeds.database import HistoryError
@@ -28,7 +30,7 @@ from wsx.log.interface import Log
 from wsx.log.memory import MemoryLog
 from wsx.log.snapshots import Snapshots
 from wsx.net.listener import Listener
-from wsx.net.socket import Opener
+from wsx.net.socket import Opener, Unavailable
 from wsx.node import seed
 from wsx.node.alarm import Alarm
 from wsx.node.checkpoints import Checkpoints, restore
@@ -36,6 +38,8 @@ from wsx.node.clock import Clock, wall_clock
 from wsx.node.node import Node
 from wsx.node.records import Skips
 from wsx.node.sessions import SessionEnder
+from wsx.sandbox.clock import ManualClock
+from wsx.sandbox.house import House
 
 if TYPE_CHECKING:
     from wsx.node.cluster.member import Member
@@ -58,6 +62,8 @@ class Server:
     url: str
     node: Node
     venue: Venue
+    house: House
+    admin: Admin
     listener: Listener
 
     def __init__(
@@ -88,6 +94,7 @@ class Server:
             tls = _tls_context(*self._tls) if self._tls else None
             await self._recover()
             await self._seed()
+            await self._open_house()
             await self._listen(tls)
         except BaseException:
             await self.stop()
@@ -171,14 +178,21 @@ class Server:
             why = node.problem or (refusals[0].message if refusals else "it was changed meanwhile")
             raise StartError(f"cannot apply {self.config.source}: {why}")
 
+    async def _open_house(self) -> None:
+        self.house = House(self.config, self.node)
+        self._parts.push_async_callback(self.house.stop)
+        await self.house.start(timed=not isinstance(self._clock, ManualClock))
+
     async def _listen(self, tls: ssl.SSLContext | None) -> None:
         for name in DIALECTS:
             if getattr(self.config.dialects, name, True):
                 self.dialects[name] = import_module(f"wsx.dialects.{name}").build(self.venue)
         routes = [route for dialect in self.dialects.values() for route in dialect.routes]
-        app = Starlette(routes=[Route("/healthz", self._health), *routes])
+        self.admin = Admin(self.venue, self.house, self.checkpoints, access.server_token(self.data))
+        app = Starlette(routes=[Route("/healthz", self._health), *routes, *self.admin.routes()])
         app.router.redirect_slashes = False
-        self.listener = Listener(app, self._socket_at, self.config.limits)
+        self.listener = self.admin.listener = Listener(app, self._socket_at, self.config.limits)
+        self.venue.faults.on_outage.append(self._drop_sockets)
         try:
             port = await self.listener.bind(self._host, self._port, tls)
             self._parts.push_async_callback(self._stop_listening)
@@ -187,6 +201,9 @@ class Server:
             raise StartError(f"cannot listen on {self._host} port {self._port}: {error}") from None
         host = f"[{self._host}]" if ":" in self._host else self._host
         self.url = f"{'https' if tls else 'http'}://{host}:{port}"
+        if self.data is not None:
+            access.publish_url(self.data, self.url)
+            self._parts.callback(access.withdraw_url, self.data)
 
     async def _stop_listening(self) -> None:
         self.listener.stop_reading()
@@ -198,11 +215,22 @@ class Server:
         for dialect in self.dialects.values():
             for pattern, opener in dialect.sockets.items():
                 if re.fullmatch(pattern, path):
+                    if outage := self._outage():
+                        raise Unavailable(outage)
                     return opener
         return None
 
+    def _outage(self) -> str:
+        faults = self.venue.faults
+        return FAULT_REFUSALS["outage"].message if faults.armed and faults.outage() else ""
+
+    def _drop_sockets(self, user: int | None) -> None:
+        signed_in = {session.socket for session in self.venue.sessions.get(user or 0, ())}
+        for socket in list(self.listener.sockets if user is None else signed_in):
+            socket.abort()
+
     async def _health(self, request: Request) -> Response:
-        problem = self.node.problem
+        problem = self.node.problem or self._outage()
         return PlainTextResponse(f"{problem or 'ok'}\n", 503 if problem else 200)
 
 

@@ -9,6 +9,7 @@ from wsx import __version__
 SUBCOMMANDS = [
     "serve",
     "init",
+    "admin",
     "load",
     "replay",
 ]

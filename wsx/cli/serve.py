@@ -4,6 +4,7 @@ import asyncio
 import gc
 import ipaddress
 import logging
+import os
 import re
 import signal
 import socket
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import click
 
+from wsx.admin.access import TOKEN_FILE, TOKEN_VARIABLE
 from wsx.cli.common import DEFAULT_DATA, read_config, reported, run
 from wsx.config import Config, ConfigError, demo
 from wsx.log.interface import LogError
@@ -80,10 +82,10 @@ def serve(
     tls = (tls_cert, tls_key) if tls_cert and tls_key else None
     urls = [] if log is None else [url.strip() for url in log.strip(", ").split(",")]
     with reported(StartError, LogError, ConfigError):
-        run(_serve(Server(config, data=data, log=urls, host=host, port=port, tls=tls, skip=skip), config, data))
+        run(_serve(Server(config, data=data, log=urls, host=host, port=port, tls=tls, skip=skip)))
 
 
-async def _serve(server: Server, config: Config, data: Path | None) -> None:
+async def _serve(server: Server) -> None:
     gc.set_threshold(*_GC_THRESHOLDS)
     await server.start()
     try:
@@ -91,9 +93,7 @@ async def _serve(server: Server, config: Config, data: Path | None) -> None:
         gc.freeze()  # What recovery built is here to stay, so no collection need look at it again.
         waiting = asyncio.ensure_future(server.wait())
         _cancel_on_signal(waiting)
-        click.echo(
-            f"wsx listening on {server.url}" + (_demo_banner(config, server.url, data) if config.is_demo else "")
-        )
+        click.echo(f"wsx listening on {server.url}" + (_demo_banner(server) if server.config.is_demo else ""))
         await asyncio.wait([waiting])
         if not waiting.cancelled():
             waiting.result()
@@ -133,13 +133,18 @@ def _is_loopback(host: str) -> bool:
     return all(ipaddress.ip_address(address[0]).is_loopback for *_, address in found)
 
 
-def _demo_banner(config: Config, url: str, data: Path | None) -> str:
+def _demo_banner(server: Server) -> str:
+    config, url, data = server.config, server.url, server.data
     markets = ", ".join(market.symbol + (" (spot)" if market.kind == "spot" else "") for market in config.markets)
     keys = "\n".join(
         f"  {user.name:<7}{key.key:<12}{key.secret:<19}{', '.join(key.permissions):<13}{user.accounts[0].position_mode}"
         for user in config.users
         for key in user.keys
     )
+    if os.environ.get(TOKEN_VARIABLE):
+        token = f"the one in {TOKEN_VARIABLE}"
+    else:
+        token = f"in {data / TOKEN_FILE}" if data else f"stored nowhere, so here it is: {server.admin.token}"
     return f"""
 
 This is the demo venue, {f"stored in {data}" if data else "kept in memory"}. Markets: {markets}.
@@ -147,8 +152,11 @@ This is the demo venue, {f"stored in {data}" if data else "kept in memory"}. Mar
   user   key         secret             may          position mode
 {keys}
 
+The operator's token is {token}
+
 Try next:
   {url}/ in a browser, to watch the market
   {url.replace("http", "ws", 1)}/ws/v1/trade, to place orders; examples/first_order.py shows how
+  wsx admin --help, to set the price, add users and inject faults
   wsx init, to write a configuration of your own
 """

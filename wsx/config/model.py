@@ -13,7 +13,7 @@ from wsx.config.reader import NOT_A_KEY, Mistake, amount, measure, text, whole
 from wsx.engine.commands import Permission
 from wsx.engine.instructions import PositionMode
 from wsx.engine.markets import MAX_LEVERAGE, Market, MarketState
-from wsx.engine.units import MAX_STEPS, MAX_TEXT, format_units
+from wsx.engine.units import MAX_STEPS, MAX_TEXT, ONE, format_units
 
 _YEARS_100 = 100 * 365 * 86_400
 
@@ -28,6 +28,7 @@ Leverage = Annotated[int, whole(1, MAX_LEVERAGE)]
 Rate = Annotated[int, amount('a decimal such as "0.001"')]
 Step = Annotated[int, amount("a decimal above 0", lambda units: units > 0)]
 Amount = Annotated[int, amount("a decimal of at least 0", lambda units: units >= 0)]
+Share = Annotated[int, amount('a decimal from 0 to 1, such as "0.001"', lambda units: 0 <= units <= ONE)]
 Seconds = Annotated[float, measure("a number of seconds above 0", lambda seconds: 0 < seconds <= _YEARS_100)]
 SecondsOrNever = Annotated[float, measure("a number of seconds, or 0", lambda seconds: 0 <= seconds <= _YEARS_100)]
 DaysOrForever = Annotated[float, measure("a number of days, or 0", lambda days: 0 <= days <= 36_500)]
@@ -167,6 +168,31 @@ class MarketConfig(Struct, frozen=True, kw_only=True):
             raise Mistake("", flaw)
 
 
+class HouseConfig(Struct, frozen=True, kw_only=True):
+    """The house's part in one market. Its index comes from one of `price`, `prices_file` and `follows`."""
+
+    market: Symbol
+    price: Amount = 0
+    volatility: Share = ONE * 3 // 100
+    prices_file: FileName = ""
+    speed: Annotated[float, measure("a number above 0, at most a million", lambda speed: 0 < speed <= 1e6)] = 1.0
+    repeat: bool = False
+    decimal_mark: Literal[".", ","] | None = None
+    date_order: Literal["day-first", "month-first"] | None = None
+    follows: Symbol | None = None
+    spread: Share = ONE * 2 // 10_000
+    levels: Annotated[int, whole(0, 200)] = 20
+    level_gap: Share = ONE * 2 // 10_000
+    size: Amount = 0
+    """In the base asset. 0 is 100 lots."""
+    trades_per_minute: Annotated[float, measure("a number from 0 to 600", lambda count: 0 <= count <= 600)] = 20.0
+    seed: Annotated[int, whole(0)] = 0
+
+    def check(self) -> None:
+        if sum(map(bool, (self.price, self.prices_file, self.follows))) != 1:
+            raise Mistake("", "expected exactly one of price, prices_file and follows")
+
+
 class KeyConfig(Struct, frozen=True):
     key: KeyId
     secret: Secret = ""
@@ -220,6 +246,7 @@ class Config(Struct, frozen=True, kw_only=True):
     dialects: Dialects = field(default_factory=Dialects)
     markets: list[MarketConfig] = []
     users: list[UserConfig] = []
+    house: list[HouseConfig] = []
     source: Annotated[str, NOT_A_KEY] = "the configuration"
     """What messages call it: usually the file's path."""
     is_demo: Annotated[bool, NOT_A_KEY] = False
@@ -238,8 +265,22 @@ class Config(Struct, frozen=True, kw_only=True):
             (users, "address"),
             (keys, "key"),
             (accounts, "id"),
+            (_indexed("house", self.house), "market"),
         ):
             _check_unique(entries, name)
+        self._check_house()
+
+    def _check_house(self) -> None:
+        markets = {market.symbol: market for market in self.markets}
+        leaders = {entry.market for entry in self.house if not entry.follows}
+        for index, entry in enumerate(self.house):
+            if entry.market not in markets:
+                raise Mistake(f"house[{index}].market", f"expected one of the markets, got {entry.market}")
+            if entry.follows and entry.follows not in leaders:
+                expected = "a house market with a price or prices_file of its own"
+                raise Mistake(f"house[{index}].follows", f"expected {expected}, got {entry.follows}")
+            if entry.price and not 1 <= entry.price // markets[entry.market].tick <= MAX_STEPS:
+                raise Mistake(f"house[{index}].price", f"expected from 1 to 10^18 ticks of {entry.market}")
 
 
 def _indexed(key: str, entries: Iterable[Struct]) -> list[tuple[str, Struct]]:

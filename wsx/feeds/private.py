@@ -1,6 +1,7 @@
 """What happens to each account, for its owner."""
 
 from collections import defaultdict, deque
+from collections.abc import Callable
 from typing import Final
 
 from wsx.engine.events import AccountChanged, OrderChanged, Rejection
@@ -20,6 +21,10 @@ class Accounts:
         self._changes: Topics[int, list[Change]] = Topics()
         self._refused: Topics[int, tuple[int, Rejection]] = Topics()
         self._rejections: deque[Rejection] = deque(maxlen=KEPT_REJECTIONS)
+        self.refused = 0
+        """How many rejections there have been since the start."""
+        self.on_rejection: list[Callable[[Rejection], None]] = []
+        """Told of everybody's."""
 
     def watch(self, account: int, listener: Listener[list[Change]]) -> Subscription:
         """Hear, once for each log record that touches the account, what it changed, in order."""
@@ -56,6 +61,10 @@ class Accounts:
 
     def publish_rejections(self, rejections: list[Rejection]) -> None:
         self._rejections += rejections
+        self.refused += len(rejections)
+        for observer in self.on_rejection:
+            for rejection in rejections:
+                observer(rejection)
         if self._refused:
             for rejection in rejections:
                 self._refused.deliver(rejection.user, (_account_of(rejection), rejection))

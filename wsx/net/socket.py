@@ -39,6 +39,10 @@ class Handler(Protocol):
 Opener = Callable[["Socket"], Handler]
 
 
+class Unavailable(Exception):
+    """Raised in place of finding an opener, to turn an upgrade away with 503."""
+
+
 class Socket(asyncio.Protocol):
     path: str
     query: dict[str, str]
@@ -76,8 +80,12 @@ class Socket(asyncio.Protocol):
             assert isinstance(event, Request)
             path, _, query = event.path.partition("?")
             self.path, self.query, self.headers = unquote(path), dict(parse_qsl(query)), event.headers
-            opener = route(self.path)
-            protocol.send_response(protocol.accept(event) if opener else protocol.reject(404, "no socket here\n"))
+            try:
+                opener = route(self.path)
+                response = protocol.accept(event) if opener else protocol.reject(404, "no socket here\n")
+            except Unavailable as why:
+                response = protocol.reject(503, f"{why}\n")
+            protocol.send_response(response)
         self._transport.write(b"".join(protocol.data_to_send()))
         if opener is None or protocol.state is not State.OPEN:
             self._transport.close()

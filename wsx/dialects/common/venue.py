@@ -79,7 +79,7 @@ class Venue:
     def __init__(self, config: Config, node: Node) -> None:
         self.config, self.limits = config, config.limits
         self.node, self.exchange, self.feeds = node, node.exchange, node.feeds
-        self.faults = Faults()
+        self.faults = Faults(node.clock)
         self.topics = Topics(self.faults)
         self.rates = Rates()
         self.tokens = Tokens(node)
