@@ -85,7 +85,7 @@ class Venue:
         self.tokens = Tokens(node)
         self.sessions: dict[int, set[Session]] = {}
         """The sockets that are signed in, by user."""
-        self._shared_quota = Quota("a user's", config.limits.requests_per_second)
+        self.shared_quota = Quota("a user's", config.limits.requests_per_second)
         node.after_command.append(self._recheck_sessions)
 
     def now(self) -> int:
@@ -118,7 +118,7 @@ class Venue:
             return Refusal(Reason.NOT_PERMITTED, f"the key lacks the {need} permission")
         if self.limits.rate == "off":
             return None
-        return self._count(self._shared_quota, key.user) or self.count(quota, key.user)
+        return self._count(self.shared_quota, key.user) or self.count(quota, key.user)
 
     def count(self, quota: Quota | None, who: Hashable) -> Refusal | None:
         """Count a request against one of the venue's published limits, if those apply."""
