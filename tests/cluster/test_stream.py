@@ -1,11 +1,15 @@
 """The JetStream log on one real NATS server."""
 
 import asyncio
+import base64
+import json
+import os
 import shutil
 import uuid
 from copy import deepcopy
 
 import nats
+import nkeys
 import pytest
 import trustme
 
@@ -159,3 +163,39 @@ async def test_credentials_and_mutual_tls(tmp_path, join):
         await node.store(b"private")
         await node.log.close()
     assert node.payloads == [b"private"]
+
+
+def nats_jwt(issuer, subject, **claims):
+    def part(data):
+        return base64.urlsafe_b64encode(data).rstrip(b"=")
+
+    body = {"iss": issuer.public_key.decode(), "sub": subject.public_key.decode(), "nats": claims | {"version": 2}}
+    signed = b".".join(part(json.dumps(each).encode()) for each in ({"typ": "JWT", "alg": "ed25519-nkey"}, body))
+    return (signed + b"." + part(issuer.sign(signed))).decode()
+
+
+async def test_a_credentials_file_as_windows_saves_it(tmp_path, join):
+    kinds = (nkeys.PREFIX_BYTE_OPERATOR, nkeys.PREFIX_BYTE_ACCOUNT, nkeys.PREFIX_BYTE_ACCOUNT, nkeys.PREFIX_BYTE_USER)
+    operator, system, account, user = (nkeys.from_seed(nkeys.encode_seed(os.urandom(32), kind)) for kind in kinds)
+    unlimited = dict.fromkeys(["subs", "data", "payload"], -1)
+    limits = unlimited | {"conn": -1, "disk_storage": -1, "mem_storage": -1}
+    settings = f"""
+        operator: {nats_jwt(operator, operator, type="operator")}
+        system_account: {system.public_key.decode()}
+        resolver: MEMORY
+        resolver_preload {{
+            {system.public_key.decode()}: {nats_jwt(operator, system, type="account")}
+            {account.public_key.decode()}: {nats_jwt(operator, account, type="account", limits=limits)}
+        }}
+    """
+    file = tmp_path / "user.creds"
+    with nats_servers(tmp_path, settings=settings) as (server,):
+        file.write_text("not credentials")
+        with pytest.raises(LogError, match="expected a NATS user's JWT and seed"):
+            await join(server.url, credentials_file=str(file))
+        jwt = f"-----BEGIN NATS USER JWT-----\n{nats_jwt(account, user, type='user', **unlimited)}\n"
+        file.write_text(f"{jwt}\n-----BEGIN USER NKEY SEED-----\n{user.seed.decode()}\n", "utf-8-sig", newline="\r\n")
+        node = await join(server.url, credentials_file=str(file))
+        await node.store(b"signed")
+        await node.log.close()
+    assert node.payloads == [b"signed"]

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 import secrets
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
@@ -12,12 +13,14 @@ from typing import TypeVar
 from urllib.parse import urlsplit
 
 import nats.errors
-from nats.aio.client import Client
+from nats.aio.client import Client, RawCredentials
 from nats.js.api import DiscardPolicy, RePublish, StorageType, StreamConfig, StreamInfo
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
 from wsx.config.model import Cluster
+from wsx.config.text import TextError, decode
 from wsx.log.interface import LogError
+from wsx.log.stamps import explaining
 
 T = TypeVar("T")
 
@@ -68,8 +71,7 @@ class Servers:
         self.stored_subject = f"wsx.{settings.stream}.stored"
         self._tls = _tls_context(settings)
         self._closing: set[asyncio.Task[None]] = set()
-        if settings.credentials_file and not Path(settings.credentials_file).is_file():
-            raise LogError(f"cluster.credentials_file: there is no file {settings.credentials_file}")
+        self._credentials = _read_credentials(settings.credentials_file) if settings.credentials_file else None
 
     @asynccontextmanager
     async def connect(self, url: str) -> AsyncIterator[Client]:
@@ -94,7 +96,7 @@ class Servers:
                     user=settings.user or None,
                     password=settings.password or None,
                     token=settings.token or None,
-                    user_credentials=settings.credentials_file or None,
+                    user_credentials=self._credentials,
                 )
             except nats.errors.NoServersError as error:
                 raise (errors[0] if errors else error) from None
@@ -183,6 +185,17 @@ def _checked(url: str) -> str:
         if parts.scheme in ("nats", "tls") and parts.hostname and parts.port != 0 and not parts.path.strip("/"):
             return url.rstrip("/")
     raise LogError(f"expected a log such as nats://HOST:4222 or tls://HOST:4222, got {shown(url)!r}")
+
+
+def _read_credentials(file: str) -> RawCredentials:
+    """Checked and tidied here, because nats-py loops for ever on a file without a JWT, and keeps carriage returns."""
+    with explaining(f"read cluster.credentials_file {file}"), suppress(TextError):
+        text = decode(Path(file).read_bytes())
+        jwt = re.search(r"BEGIN NATS USER JWT-+\s+([\w.-]+)", text)
+        seed = re.search(r"BEGIN USER NKEY SEED-+\s+(SU[A-Z2-7]{56})", text)
+        if jwt and seed:
+            return RawCredentials(f"BEGIN NATS USER JWT\n{jwt[1]}\nBEGIN USER NKEY SEED\n{seed[1]}\n")
+    raise LogError(f"cluster.credentials_file: expected a NATS user's JWT and seed in {file}")
 
 
 def _tls_context(settings: Cluster) -> ssl.SSLContext | None:

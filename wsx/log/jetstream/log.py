@@ -68,7 +68,7 @@ class JetStreamLog:
         self._pending: deque[_Append] = deque()
         self._outbox: asyncio.Queue[_Append] = asyncio.Queue()
         self._unheard_ticks = 0  # Since a message of ours last came back.
-        self._stuck_ticks = 0  # For which the oldest pending group has waited.
+        self._stuck_ticks = 0  # For which the oldest pending group, or the end of a problem, has been awaited.
         self._trouble = ""
         self._changed = asyncio.Event()
         self._pulse_due = asyncio.Event()
@@ -183,7 +183,7 @@ class JetStreamLog:
         if self.problem and not self.leaving and self.roster.members[self.epoch].number >= self._abandoned:
             if self.problem != _NOT_OPEN:
                 logger.warning("%s can be written again", self._servers.name)
-            self.problem = ""
+            self.problem, self._stuck_ticks = "", 0
         if message.kind == Kind.GROUP and self._pending and self._pending[0].number == message.number:
             self._stuck_ticks = 0
             return self._pending.popleft().ticket
@@ -199,6 +199,7 @@ class JetStreamLog:
     def _give_up(self, why: str, *, certain: bool) -> None:
         if not self.problem:
             logger.error("%s; commands are refused meanwhile", why)
+        self._number += 1  # Unused, so that only a pulse sent from now on can end the problem.
         self.problem, self._abandoned = why, self._number
         self._pulse_due.set()
         self._stuck_ticks = 0
@@ -225,10 +226,11 @@ class JetStreamLog:
             await asyncio.sleep(_TICK_SECONDS)
             self._changed.set()
             self._unheard_ticks += 1
-            self._stuck_ticks = self._stuck_ticks + 1 if self._pending else 0
+            self._stuck_ticks = self._stuck_ticks + 1 if self._pending or self.problem else 0
             if self._unheard_ticks >= _PULSE_TICKS or self.problem:
                 self._pulse_due.set()
-            if not self.problem and max(self._stuck_ticks, self._unheard_ticks - _PULSE_TICKS) >= patience:
+            waited = self._stuck_ticks if self.problem else max(self._stuck_ticks, self._unheard_ticks - _PULSE_TICKS)
+            if waited >= patience and self.epoch and not self.leaving and not self.failure:
                 self._give_up(self._out_of_reach(), certain=False)
             elif self._stuck_ticks and self._stuck_ticks % _RESEND_TICKS == 0:
                 self._resend()
