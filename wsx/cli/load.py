@@ -105,7 +105,7 @@ def load(
         venue = load_venue(connections, batch)
         config, tls = read_config(file) if url else parse(venue, "the load's own venue"), _trust(ca)
         market = find_market(config, symbol)
-        ticks = _read_price(price, market) if price else going_price(url, market, tls) if url else PRICE
+        ticks = _read_price(price, market) if price else going_price(url, config, market, tls) if url else PRICE
         target = make_target(url or stack.enter_context(serving(venue, scratch)).url, config, market, ticks, tls)
         mix = mix or (Mix(1, 1, 0) if min(connections, len(target.traders)) > 1 else Mix(1, 0, 1))
         report = _run_with_progress(target, Load(connections, batch, mix, duration, orders, window or 64, rate))

@@ -20,6 +20,7 @@ from wsx.client.signing import auth_frame
 from wsx.loadtest.scripts import LoadError, Script, Trader, masked
 
 _SUCCESS = b'"code":200,'
+_CLOSE_SECONDS = 1.0
 _LONGEST_MICROSECONDS = 3_600_000_000
 
 
@@ -59,9 +60,10 @@ class Connection(asyncio.Protocol):
         self._write(self._script.cut(self.sent, stop))
         self.sent = stop
 
-    def close(self) -> None:
+    async def close(self) -> None:
         self._write(masked((1000).to_bytes(2), Opcode.CLOSE))
-        self._transport.close()
+        await asyncio.wait([self.failure], timeout=_CLOSE_SECONDS)  # The server's close frame sets it.
+        self._transport.abort()
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         assert self._handshake

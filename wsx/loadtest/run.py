@@ -100,7 +100,7 @@ async def run_load(target: Target, load: Load, progress: Progress = lambda done,
         await run.connect()
         return await run.measure(progress)
     finally:
-        run.close()
+        await run.close()
 
 
 class _Run:
@@ -157,10 +157,9 @@ class _Run:
             if self._failure.done():
                 raise self._failure.result()
 
-    def close(self) -> None:
+    async def close(self) -> None:
         self._sending = False
-        for connection in self._open:
-            connection.close()
+        await asyncio.gather(*(connection.close() for connection in self._open))
 
     async def measure(self, progress: Progress) -> Report:
         load, tally = self._load, self._tally

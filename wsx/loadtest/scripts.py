@@ -84,7 +84,8 @@ class ScriptWriter:
 
     def maker(self, trader: Trader) -> Script:
         kept = self._frames(self._orders(trader, self._kept, lambda pair: 1 + pair % LEVELS))
-        timed = [((index + 0.5) / self._kept, self._place(orders)) for index, orders in enumerate(kept)]
+        # Frames are sorted by their place in the cycle. Placing ends at 0.9, and each cancel comes 0.1 after its order.
+        timed = [(0.9 * index / self._kept, self._place(orders)) for index, orders in enumerate(kept)]
         doomed = self._frames(self._orders(trader, self._cancelled, lambda pair: 1 + LEVELS + pair % LEVELS))
         for index, orders in enumerate(doomed):
             ids = [str(next(self._client_ids)) for _ in orders]

@@ -84,8 +84,14 @@ def trade_url(url: str) -> str:
     raise LoadError(f"expected a URL such as http://127.0.0.1:8080, got {url!r}")
 
 
-def going_price(url: str, market: Market, tls: ssl.SSLContext | None = None) -> int:
-    """The middle of a running venue's book, so that the load stays inside its price band."""
+def going_price(url: str, config: Config, market: Market, tls: ssl.SSLContext | None = None) -> int:
+    """A price inside a running venue's band: the middle of its book, or else where its house begins."""
+    leader = next((entry.follows or entry.market for entry in config.house if entry.market == market.symbol), None)
+    opening = next((entry.price for entry in config.house if entry.market == leader), 0)
+    return (_middle(url, market, tls) or opening) // market.tick or PRICE
+
+
+def _middle(url: str, market: Market, tls: ssl.SSLContext | None) -> int:
     parts = urlsplit(trade_url(url))
     address = f"{parts.scheme.replace('ws', 'http')}://{parts.netloc}/sapi/v1/market/bbo?contract_code={market.symbol}"
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls))
@@ -94,5 +100,5 @@ def going_price(url: str, market: Market, tls: ssl.SSLContext | None = None) -> 
             best = json.load(response, parse_float=str, parse_int=str)["ticks"][0]
         prices = [price for side in ("bid", "ask") if best.get(side) and (price := to_units(best[side][0]))]
     except (OSError, http.client.HTTPException, ValueError, LookupError, TypeError):
-        return PRICE  # If the server is not there at all, opening the socket will say so.
-    return sum(prices) // len(prices) // market.tick if prices else PRICE
+        return 0  # If the server is not there at all, opening the socket will say so.
+    return sum(prices) // len(prices) if prices else 0
