@@ -13,7 +13,7 @@ from wsx.config.reader import NOT_A_KEY, Mistake, amount, measure, text, whole
 from wsx.engine.commands import Permission
 from wsx.engine.instructions import PositionMode
 from wsx.engine.markets import MAX_LEVERAGE, Market, MarketState
-from wsx.engine.units import MAX_STEPS, MAX_TEXT, ONE, format_units
+from wsx.engine.units import MAX_AMOUNT, MAX_STEPS, MAX_TEXT, ONE, format_units
 
 _YEARS_100 = 100 * 365 * 86_400
 
@@ -27,7 +27,7 @@ Count = Annotated[int, whole(1)]
 Leverage = Annotated[int, whole(1, MAX_LEVERAGE)]
 Rate = Annotated[int, amount('a decimal such as "0.001"')]
 Step = Annotated[int, amount("a decimal above 0", lambda units: units > 0)]
-Amount = Annotated[int, amount("a decimal of at least 0", lambda units: units >= 0)]
+Amount = Annotated[int, amount("a decimal from 0 to 1e30", lambda units: 0 <= units <= MAX_AMOUNT)]
 Share = Annotated[int, amount('a decimal from 0 to 1, such as "0.001"', lambda units: 0 <= units <= ONE)]
 Seconds = Annotated[float, measure("a number of seconds above 0", lambda seconds: 0 < seconds <= _YEARS_100)]
 SecondsOrNever = Annotated[float, measure("a number of seconds, or 0", lambda seconds: 0 <= seconds <= _YEARS_100)]

@@ -9,13 +9,15 @@ from wsx.engine.instructions import Amend, Cancel, Instruction, Place, Replace
 from wsx.engine.markets import Market
 from wsx.engine.orders import Order, TimeInForce
 from wsx.engine.refusals import Refusal
-from wsx.engine.units import MAX_STEPS, ONE
+from wsx.engine.units import MAX_AMOUNT, ONE
 from wsx.replay.rows import FlowError, Row
 
-MARKET = Market(1, "BASE-QUOTE", "spot", "BASE", "QUOTE", ONE, ONE, price_band=0, funding_interval=0)
+_STEP = ONE // 10**6
+"""The tick and the lot. A lot at one tick costs one unit, so a deposit covers a million of the largest orders."""
+MARKET = Market(1, "BASE-QUOTE", "spot", "BASE", "QUOTE", _STEP, _STEP, price_band=0, funding_interval=0)
 _OWNERS = {"buy": 1, "sell": 2}
 """The user of each side, whose account has the same id."""
-_MOST_ROWS = 10**12
+_MOST_ORDERS = 10**12
 
 Trade = tuple[str, str, int, int]
 """The taker's id, the maker's id, the price and the size."""
@@ -24,11 +26,10 @@ Trade = tuple[str, str, int, int]
 class ReplayBook:
     def __init__(self) -> None:
         self.exchange = Exchange()
-        commands: list[Command] = [SetRules(RULES), SetLimits(_MOST_ROWS), AddMarket(MARKET)]
+        commands: list[Command] = [SetRules(RULES), SetLimits(_MOST_ORDERS), AddMarket(MARKET)]
         for side, owner in _OWNERS.items():
             asset = MARKET.quote if side == "buy" else MARKET.base
-            funds = _MOST_ROWS * MAX_STEPS * MAX_STEPS * ONE
-            commands += [AddUser(owner, side), AddAccount(owner, owner), Transfer(owner, asset, funds)]
+            commands += [AddUser(owner, side), AddAccount(owner, owner), Transfer(owner, asset, MAX_AMOUNT)]
         for command in commands:
             outcome = self.exchange.apply(command, 0)
             assert not isinstance(outcome, Refusal), outcome
