@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-DIALECTS: tuple[str, ...] = ("sunx", "bullish")
+DIALECTS: tuple[str, ...] = ("sunx", "bullish", "cascade")
 """Each is a folder of `wsx.dialects` with a function `build(venue) -> Dialect`."""
 
 _HISTORY = "history.sqlite"
@@ -156,7 +156,7 @@ class Server:
             from wsx.node.cluster.member import Member
         except ModuleNotFoundError as error:
             raise StartError(f"--log needs the package nats-py: pip install 'wsx[cluster]' ({error})") from None
-        member = Member(self._log_urls, self.config.cluster, snapshots, data / _HISTORY)
+        member = Member(self._log_urls, self.config, snapshots, data / _HISTORY)
         member.on_sessions_lost.append(self._close_signed_in_sockets)
         self._parts.push_async_callback(member.stop)
         await member.prepare()

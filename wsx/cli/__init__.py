@@ -9,6 +9,7 @@ from wsx import __version__
 SUBCOMMANDS = [
     "serve",
     "init",
+    "token",
     "admin",
     "load",
     "replay",
