@@ -12,6 +12,7 @@ from wsx.dialects.bullish import access
 from wsx.dialects.bullish.logins import issue_token
 from wsx.dialects.common import venue as common_venue
 from wsx.engine.commands import AddAccount, RevokeKey, SetKey
+from wsx.net.faults import Fault
 
 CANCEL_ALL = "V1CancelAllOrders"
 WINDOW = {"BX-NONCE-WINDOW-ENABLED": "true"}
@@ -46,6 +47,12 @@ async def test_the_test_vectors_are_accepted(server, anyone, monkeypatch):
 async def test_a_bad_login_is_401_without_a_code(anyone, key, secret, age):
     anyone.key, anyone.secret = key, secret
     assert refusal(await anyone.log_in(int(time.time() * 1000) - age)) == UNAUTHORIZED
+
+
+async def test_an_injected_fault_can_strike_a_login(server, bob):
+    server.venue.faults.add(Fault(kind="server_error", request="sign_in", count=1))
+    assert refusal(await bob.log_in()) == (500, None)
+    ok(await bob.log_in())
 
 
 async def test_a_command_needs_a_token_and_a_fresh_signature(bob):

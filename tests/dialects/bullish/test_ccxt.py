@@ -11,6 +11,7 @@ import pytest
 
 from tests.dialects.bullish.wire import pick
 from tests.venues import market, place, run, until
+from wsx import config
 from wsx.dialects.bullish.ccxt_settings import settings
 from wsx.engine.commands import SetMarketState
 from wsx.engine.refusals import Reason, Refusal
@@ -189,7 +190,8 @@ async def test_a_stream_with_a_bad_token_raises(pro):
         await soon(pro.watch_orders())
 
 
-async def test_the_example(server):
+async def test_the_example(serve):
+    server = await serve(config.demo())
     script = Path(__file__).parents[3] / "examples" / "bullish_ccxt.py"
     process = await asyncio.create_subprocess_exec(sys.executable, script, server.url, stdout=asyncio.subprocess.PIPE)
     output, _ = await process.communicate()

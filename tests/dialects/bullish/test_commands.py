@@ -1,12 +1,14 @@
 from typing import get_args
 
 import pytest
+from msgspec.structs import replace
 
 from tests.dialects.bullish.wire import Bullish, ok, order_id, pick, refusal
 from tests.venues import market, place, run, set_index
+from wsx import config
 from wsx.dialects.bullish.account_rows import CANCELLED
 from wsx.dialects.bullish.errors import CODES
-from wsx.engine.commands import SetMarketState, Tick
+from wsx.engine.commands import SetMarketState, Tick, UpdateMarket
 from wsx.engine.orders import Cause
 from wsx.engine.refusals import Reason
 from wsx.node.clock import wall_clock
@@ -29,6 +31,7 @@ def test_every_reason_and_cause_has_a_code():
     assert (CODES[Reason.OUTCOME_UNKNOWN].number, CODES[Reason.OUTCOME_UNKNOWN].status) == (0, 504)
 
 
+@pytest.mark.parametrize("server", [config.demo()], indirect=True, ids=["with the house"])
 async def test_the_pages_examples_work_on_the_demo_venue(alice):
     where = {"symbol": "BTCUSDC", "tradingAccountId": "111000000000001"}
     new = {"type": "LIMIT", "side": "BUY", "price": "31000.1", "quantity": "1.1", "timeInForce": "GTC"}
@@ -106,6 +109,18 @@ async def test_buying_two_where_one_is_offered(server, bob, fields, kind, state)
     order = await bob.order(await bob.place(**{"quantity": "2"} | fields))
     assert pick(order, STATE) == state
     assert pick(order, "type timeInForce") == (kind, fields.get("timeInForce", "GTC"))
+
+
+async def test_a_market_order_on_an_empty_book_is_rejected(bob):
+    assert pick(await bob.order(await bob.place(price=None)), STATE) == ("REJECTED", "3064", NONE)
+
+
+async def test_a_size_outside_the_markets_range_is_refused(server, bob):
+    await run(server, UpdateMarket(replace(market(server, "BTC-USDC"), min_lots=10, max_lots=10_000)))
+    for quantity in ("0.0009", "1.0001"):
+        assert refusal(await bob.try_place(quantity=quantity)) == (400, 6023)
+    limits = pick(await bob.read("/v1/markets/BTCUSDC"), "minQuantityLimit maxQuantityLimit")
+    assert limits == ("0.00100000", "1.00000000")
 
 
 async def test_a_stop_limit_waits_off_the_book_for_a_trade(server, alice, bob):

@@ -226,6 +226,7 @@ async def test_markets_book_and_ticker(server, anyone):
     assert list(markets) == ["BTC-USDT-PERP", "BTCUSDC", "BTC-USD-PERP", "ETH-USDT-PERP"]
     assert await anyone.read("/v1/markets", marketType="SPOT") == [await anyone.read("/v1/markets/BTCUSDC")]
     assert pick(markets["ETH-USDT-PERP"], "marketId tickSize pricePrecision") == ("4", "0.01", "2")
+    assert (markets["BTC-USDT-PERP"]["priceBuffer"], markets["BTCUSDC"]["priceBuffer"]) == ("0.05000000", None)
     assert pick(await anyone.read("/v1/markets/BTCUSDC/tick"), "bestBid last open vwap change") == (None,) * 5
 
     await trade(server, 1, 100)

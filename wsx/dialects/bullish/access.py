@@ -39,7 +39,7 @@ async def hmac_login(request: Request) -> object:
     key = request.venue.key(headers.get("BX-PUBLIC-KEY") or "")
     if key is None or not hmac_holds(key, message, signature):
         raise Refused(Reason.NOT_SIGNED_IN, "BX-PUBLIC-KEY is unknown, or BX-SIGNATURE is wrong")
-    return issue_token(request.venue, key, request.call.address)
+    return _welcome(request, key)
 
 
 async def ecdsa_login(request: Request) -> object:
@@ -63,7 +63,7 @@ async def ecdsa_login(request: Request) -> object:
     for key in venue.exchange.keys.values():
         theirs = key.user == user and not key.revoked_by and ecdsa_key(key.public_key) == public_key
         if theirs and ecdsa_holds(key, message, signature):
-            return issue_token(venue, key, request.call.address)
+            return _welcome(request, key)
     raise Refused(Reason.NOT_SIGNED_IN, "the user has no such publicKey, or the signature is wrong")
 
 
@@ -94,6 +94,11 @@ def check_command(request: Request, key: Key, body: bytes) -> Nonces:
         raise headers.bad("BX-NONCE", f"must be a microsecond of today, from {lowest} to {highest}")
     window = NONCE_WINDOW if headers.flag("BX-NONCE-WINDOW-ENABLED") else 0
     return Nonces(f"{DIALECT}/{key.id}", [nonce], request.venue.config.dialects.bullish_nonces, window)
+
+
+def _welcome(request: Request, key: Key) -> object:
+    request.call.sign_in(key)
+    return issue_token(request.venue, key, request.call.address)
 
 
 def _headers(request: Request) -> Fields:

@@ -73,7 +73,7 @@ def market_row(book: Book) -> Row:
         "tickSize": price(1, market),
         "minQuantityLimit": quantity(book.min_lots, market),
         "maxQuantityLimit": quantity(book.max_lots, market),
-        "priceBuffer": amount(market.price_band),
+        "priceBuffer": amount(market.price_band) if market.price_band and not book.spot else None,
         "feeGroupId": str(market.id),
         "orderTypes": ["LMT", "MKT", "STOP_LIMIT", "POST_ONLY"],
         "marketEnabled": trading,

@@ -1,7 +1,7 @@
 """The public sockets: books, trades and tickers."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from functools import partial
 from typing import Any, Generic, TypeVar
 
@@ -41,8 +41,8 @@ class _Feed(Generic[_Item]):
         def publish(item: _Item) -> None:
             topic.publish(self.frame(self.update, item), depth=self.is_depth)
 
-        topic.state = self.watch(publish)
-        return topic.state.cancel  # type: ignore[no-any-return]
+        subscription = topic.state = self.watch(publish)
+        return subscription.cancel
 
     def frame(self, kind: str, item: _Item) -> bytes:
         now = self.venue.now()
@@ -118,13 +118,13 @@ class _Tick(_Feed[Ticker]):
         return rows.ticker_row(item, self.book, now)
 
 
-_Make = Callable[[Venue, Book], _Feed[Any]]
-
-TOPICS: dict[str, dict[str, _Make | str]] = {
-    "orderbook": {"l1Orderbook": _Level1, "l2Orderbook": _Level2, "heartbeat": "heartbeat"},
-    "trades": {"anonymousTrades": _Trades},
-    "tick": {"tick": _Tick},
+_FEEDS: dict[str, type[_Feed[Any]]] = {
+    "l1Orderbook": _Level1,
+    "l2Orderbook": _Level2,
+    "anonymousTrades": _Trades,
+    "tick": _Tick,
 }
+_TOPICS = {"orderbook": ["l1Orderbook", "l2Orderbook", "heartbeat"], "trades": ["anonymousTrades"], "tick": ["tick"]}
 """By the part of the socket's path that follows `market-data`."""
 
 
@@ -132,32 +132,32 @@ class MarketStream(Stream):
     def __init__(self, venue: Venue, symbols: Symbols, census: Counter[Hashable], socket: Socket) -> None:
         super().__init__(venue, symbols, census, socket)
         kind, _, symbol = socket.path.partition("/market-data/")[2].partition("/")
-        self._topics = TOPICS[kind]
+        self._topics = {topic: topic for topic in _TOPICS[kind]}
         try:
             self.take_seat(("address", socket.address), SOCKETS_PER_ADDRESS, "an address")
             if symbol:
-                socket.send(self._follow(_Tick, read_book(Fields({"symbol": symbol}), symbols)))
+                socket.send(self._follow("tick", read_book(Fields({"symbol": symbol}), symbols)))
         except Refused as error:
             self.turn_away(error.refusal)
 
     async def join(self, params: Fields, acknowledgement: bytes) -> None:
-        make = self._topic(params)
-        if isinstance(make, str):
+        topic = self._topic(params)
+        if topic == "heartbeat":
             self.subscribe(HEARTBEAT, partial(start_heartbeat, self.venue))
             self.socket.send(acknowledgement)
             return
-        snapshot = self._follow(make, read_book(params, self.symbols))
+        snapshot = self._follow(topic, read_book(params, self.symbols))
         self.socket.send(acknowledgement)
         self.socket.send(snapshot)
 
     def leave(self, params: Fields) -> None:
-        make = self._topic(params)
-        self.unsubscribe(HEARTBEAT if isinstance(make, str) else (DIALECT, make, read_book(params, self.symbols).id))
+        topic = self._topic(params)
+        self.unsubscribe(HEARTBEAT if topic == "heartbeat" else (DIALECT, topic, read_book(params, self.symbols).id))
 
-    def _topic(self, params: Fields) -> _Make | str:
+    def _topic(self, params: Fields) -> str:
         return params.required("topic", params.choice("topic", self._topics))
 
-    def _follow(self, make: _Make, book: Book) -> bytes:
+    def _follow(self, topic: str, book: Book) -> bytes:
         """Subscribe, and give the snapshot."""
-        feed = make(self.venue, book)
-        return feed.frame("snapshot", feed.first(self.subscribe((DIALECT, make, book.id), feed.start)))
+        feed = _FEEDS[topic](self.venue, book)
+        return feed.frame("snapshot", feed.first(self.subscribe((DIALECT, topic, book.id), feed.start)))
