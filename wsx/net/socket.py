@@ -79,7 +79,8 @@ class Socket(asyncio.Protocol):
         for event in protocol.events_received():
             assert isinstance(event, Request)
             path, _, query = event.path.partition("?")
-            self.path, self.query, self.headers = unquote(path), dict(parse_qsl(query)), event.headers
+            self.path, self.headers = unquote(path), event.headers
+            self.query = dict(parse_qsl(query, keep_blank_values=True))
             try:
                 opener = route(self.path)
                 response = protocol.accept(event) if opener else protocol.reject(404, "no socket here\n")
