@@ -1,14 +1,19 @@
 """Whole nodes on one NATS server, in this process, where their state can be seen and spoiled."""
 
 import asyncio
+import json
 import shutil
 
 import nats
 import pytest
 from msgspec.structs import replace
+from websockets.asyncio.client import connect
 
 from tests.cluster.nats_servers import nats_servers
-from tests.venues import add_user, place, quiet_demo, run, until
+from tests.cluster.processes import order, reply
+from tests.venues import add_user, market, place, quiet_demo, run, until, ws_url
+from wsx import config
+from wsx.client.signing import auth_frame
 from wsx.config.model import Cluster, Storage
 from wsx.engine import snapshot
 from wsx.engine.commands import EndSessions, OpenSession, Remember, Tick
@@ -33,8 +38,8 @@ async def start(stream, tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoints, "COMPARE_SECONDS", 0.2)
     servers = []
 
-    async def start(name, snapshot_commands=10**6, **settings):
-        venue = replace(quiet_demo(), cluster=Cluster(**settings), storage=Storage(snapshot_commands))
+    async def start(name, snapshot_commands=10**6, venue=None, **settings):
+        venue = replace(quiet_demo(venue), cluster=Cluster(**settings), storage=Storage(snapshot_commands))
         servers.append(server := Server(venue, data=tmp_path / name, log=[stream.url]))
         await server.start()
         return server
@@ -136,7 +141,7 @@ async def test_when_the_leader_falls_silent_another_leads_and_its_sessions_end(s
 
     await until(lambda: "there" not in new.node.exchange.core.sessions)
     assert new.node.leads and "egg timer" not in new.node.exchange.memos
-    assert [order.client_id for order in new.node.exchange.open_orders(account)] == ["here"]
+    assert [each.client_id for each in new.node.exchange.open_orders(account)] == ["here"]
 
     assert old.node.leads  # It cannot know better, so what it sends now must do no harm.
     late = [old.node.execute(Remember("late", "sent"))]
@@ -147,6 +152,37 @@ async def test_when_the_leader_falls_silent_another_leads_and_its_sessions_end(s
     await until(lambda: not old.node.problem)
     await agree(old, new)
     assert not old.node.leads and "late" not in new.node.exchange.memos
+
+
+async def test_a_node_taken_for_dead_closes_the_sockets_whose_orders_were_cancelled(start):
+    other, silent = await start("other"), await start("silent", node_timeout_seconds=2)
+    _, account = await add_user(silent, "sam", USDT=10**9)
+    url = ws_url(silent, "/ws/v1/trade")
+    async with connect(url, proxy=None) as socket:
+        for request in (
+            auth_frame(url, "sam-key", "sam-secret"),
+            {"op": "cancel_on_disconnect", "data": {"on_off": "1"}},
+            {"op": "place_order", "data": order("buy", "50000")},
+        ):
+            await socket.send(json.dumps(request))
+            await reply(socket)
+        await until(lambda: account in other.node.exchange.accounts and other.node.exchange.open_orders(account))
+        mend = cut_off(silent)
+        await until(lambda: not other.node.exchange.open_orders(account))
+        mend()
+        await socket.wait_closed()
+    assert socket.close_code == 1012
+
+
+async def test_the_house_carries_on_when_its_node_dies(start):
+    old, new = [await start(name, venue=config.demo(), node_timeout_seconds=2) for name in ("old", "new")]
+    book = new.node.exchange.books[market(new, BTC).id]
+    quotes = sum(len(account.orders) for account in new.node.exchange.accounts.values())
+    cut_off(old)
+    await until(lambda: new.node.leads)
+    moved = book.prices.index_time
+    await until(lambda: book.prices.index_time > moved)
+    assert 0 < sum(len(account.orders) for account in new.node.exchange.accounts.values()) < 1.5 * quotes
 
 
 async def test_a_socket_that_closes_during_an_outage_still_loses_its_orders(start, stream):

@@ -13,7 +13,7 @@ class SessionEnder:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._owed: list[EndSessions] = []
+        self._owed: dict[str, EndSessions] = {}
         self._handle: asyncio.TimerHandle | None = None
         node.after_loss.append(self._note)
 
@@ -24,10 +24,10 @@ class SessionEnder:
 
     def _note(self, command: Command) -> None:
         if isinstance(command, EndSessions) and command.session:
-            self._owed.append(command)
+            self._owed[command.session] = command
             self._handle = self._handle or asyncio.get_running_loop().call_later(_RETRY, self._retry)
 
     def _retry(self) -> None:
-        owed, self._owed, self._handle = self._owed, [], None
-        for command in owed:
+        owed, self._owed, self._handle = self._owed, {}, None
+        for command in owed.values():
             self._node.execute(command)

@@ -63,15 +63,18 @@ def shown(url: str) -> str:
 class Servers:
     """Connects only to the addresses given, and never reconnects by itself: the log knows best when to move on."""
 
-    def __init__(self, urls: Sequence[str], settings: Cluster) -> None:
+    def __init__(self, urls: Sequence[str], settings: Cluster, folder: Path = Path()) -> None:
+        """The files that the settings name are looked for from `folder`."""
         self.urls = [_checked(url) for url in urls]
         self.settings = settings
         self.name = f"the stream {settings.stream} at {', '.join(map(shown, urls))}"
         self.append_subject = f"wsx.{settings.stream}.append"
         self.stored_subject = f"wsx.{settings.stream}.stored"
-        self._tls = _tls_context(settings)
+        self._tls = _tls_context(
+            *(name and folder / name for name in (settings.tls_ca, settings.tls_cert, settings.tls_key))
+        )
         self._closing: set[asyncio.Task[None]] = set()
-        self._credentials = _read_credentials(settings.credentials_file) if settings.credentials_file else None
+        self._credentials = _read_credentials(folder / settings.credentials_file) if settings.credentials_file else None
 
     @asynccontextmanager
     async def connect(self, url: str) -> AsyncIterator[Client]:
@@ -187,10 +190,10 @@ def _checked(url: str) -> str:
     raise LogError(f"expected a log such as nats://HOST:4222 or tls://HOST:4222, got {shown(url)!r}")
 
 
-def _read_credentials(file: str) -> RawCredentials:
+def _read_credentials(file: Path) -> RawCredentials:
     """Checked and tidied here, because nats-py loops for ever on a file without a JWT, and keeps carriage returns."""
     with explaining(f"read cluster.credentials_file {file}"), suppress(TextError):
-        text = decode(Path(file).read_bytes())
+        text = decode(file.read_bytes())
         jwt = re.search(r"BEGIN NATS USER JWT-+\s+([\w.-]+)", text)
         seed = re.search(r"BEGIN USER NKEY SEED-+\s+(SU[A-Z2-7]{56})", text)
         if jwt and seed:
@@ -198,14 +201,14 @@ def _read_credentials(file: str) -> RawCredentials:
     raise LogError(f"cluster.credentials_file: expected a NATS user's JWT and seed in {file}")
 
 
-def _tls_context(settings: Cluster) -> ssl.SSLContext | None:
-    files = [file for file in (settings.tls_ca, settings.tls_cert, settings.tls_key) if file]
+def _tls_context(authority: Path | str, certificate: Path | str, key: Path | str) -> ssl.SSLContext | None:
+    files = [str(file) for file in (authority, certificate, key) if file]
     if not files:
         return None
     try:
-        context = ssl.create_default_context(cafile=settings.tls_ca or None)
-        if settings.tls_cert:
-            context.load_cert_chain(settings.tls_cert, settings.tls_key or None)
+        context = ssl.create_default_context(cafile=authority or None)
+        if certificate:
+            context.load_cert_chain(certificate, key or None, password="")  # An encrypted key fails, and asks nobody.
     except OSError as error:
         raise LogError(f"cannot load the cluster's TLS files ({', '.join(files)}): {error.strerror}") from None
     return context

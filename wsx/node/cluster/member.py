@@ -7,7 +7,7 @@ from pathlib import Path
 
 import msgspec
 
-from wsx.config.model import Cluster
+from wsx.config import Config
 from wsx.engine.commands import EndSessions
 from wsx.log.disk import LOCAL_DISK, write_atomically
 from wsx.log.folder import STREAM_MARKER
@@ -29,8 +29,8 @@ class Member:
     _node: Node
     _archive: Archive
 
-    def __init__(self, urls: Sequence[str], settings: Cluster, snapshots: Snapshots, history: Path) -> None:
-        self._servers = Servers(urls, settings)
+    def __init__(self, urls: Sequence[str], config: Config, snapshots: Snapshots, history: Path) -> None:
+        self._servers = Servers(urls, config.cluster, Path(config.source).parent)
         self.log = JetStreamLog(self._servers)
         self.on_sessions_lost: list[Callable[[], None]] = []
         """Told when the cluster has taken this node for dead, and so ends the sessions that its sockets hold."""
