@@ -7,6 +7,7 @@ a whole message in one sound frame, is unmasked here directly. Output is joined 
 import asyncio
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Protocol
 from urllib.parse import parse_qsl, unquote
 
@@ -231,7 +232,7 @@ class Socket(asyncio.Protocol):
         return at
 
     def _feed(self, data: bytes) -> None:
-        if not data:
+        if not data or self._protocol.eof_sent:
             return
         self._protocol.receive_data(data)
         self._pump()
@@ -274,7 +275,8 @@ class Socket(asyncio.Protocol):
         self._end()
         if b"" in writes:  # The protocol's sign to end the stream. Half-closing lets the peer still read why.
             if transport.can_write_eof():
-                transport.write_eof()
+                with suppress(OSError):  # The peer may have hung up already.
+                    transport.write_eof()
             else:
                 transport.close()
 
