@@ -14,7 +14,7 @@ from wsx.engine.book import Book
 from wsx.engine.instructions import Result
 from wsx.engine.markets import MarketState
 from wsx.engine.refusals import Reason, Refusal
-from wsx.engine.units import MAX_AMOUNT, NumberError, format_units, to_steps
+from wsx.engine.units import NumberError, format_units, to_steps
 from wsx.net.faults import Armed, Fault
 from wsx.sandbox.group import HOUSE_USERS
 from wsx.sandbox.house import House
@@ -81,8 +81,6 @@ class Controls:
         _check_key(KeyConfig("new", "new", new.permissions))
         if new.name in HOUSE_USERS.values():
             raise Refused(Reason.ALREADY_EXISTS, f"the name {new.name} belongs to the house")
-        if any(amount > MAX_AMOUNT for amount in new.balances.values()):
-            raise Refused(Reason.BAD_FIELD, f"a balance must be at most {format_units(MAX_AMOUNT)}")
         user = self.exchange.users[await self._create(commands.AddUser(0, new.name, new.address))]
         account = await self.add_account(NewAccount(user.id, new.position_mode, new.leverage))
         for asset, amount in new.balances.items():

@@ -4,7 +4,7 @@ from wsx.engine.commands import Tick
 from wsx.node.node import Node
 from wsx.sandbox.house import STEP, House
 
-MOST_STEPS = 1000
+MOST_STEPS = 300
 """A long advance gives the house longer steps rather than more of them, so that a day passes in about a second."""
 
 

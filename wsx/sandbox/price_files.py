@@ -82,7 +82,9 @@ def _points(text: str, mark: str | None, date_order: str | None) -> list[tuple[i
 
 def _table(lines: list[str], mark: str | None) -> tuple[str, list[Row]]:
     """The separator, and the rows that are not empty."""
-    lines = ["" if line.lstrip().startswith("#") or line.lower().startswith("sep=") else line for line in lines]
+    lines = [
+        "" if line.lstrip().startswith(("#", "```")) or line.lower().startswith("sep=") else line for line in lines
+    ]
     filled = [line for line in lines if line.strip()]
     sample = [re.sub(r'"[^"]*"', "", line) for line in filled[-20:]]
     separator = next((sign for sign in "\t;|," if 2 * sum(sign in line for line in sample) > len(sample)), "")
@@ -103,16 +105,19 @@ def _columns(rows: list[Row]) -> tuple[dict[str, list[int]], list[Row]]:
     if first is None:
         raise Unclear("holds no prices")
     line, row = rows[first]
-    width = max(place for place, text in enumerate(row) if text) + 1
+    width = max(place for _, each in rows[first : first + 100] for place, text in enumerate(each) if text) + 1
     for at in range(min(first + 3, len(rows)) - 1, -1, -1):  # A title may hold a number too.
         if named := _named(rows[at], rows[at + 1 :]):
-            return named, [row for row in rows[at + 1 :] if row[1] != rows[at][1]]  # Joined files repeat it.
-    if first and sum(map(bool, rows[first - 1][1])) >= width > 2:
+            return named, _below(rows[at][1], rows[at + 1 :])
+    above = rows[first - 1][1] if first else []
+    if sum(map(bool, above)) >= width > 2 or re.search(r"vol|qty|quant|size|amount", "".join(above[1:]).lower()):
         raise Unclear(f"line {rows[first - 1][0]}: no column is headed price, close or last")
     start = next(place for place, text in enumerate(row) if text)
     if width - start == 1:
+        if re.fullmatch(r"1[0-9]{9}([0-9]{3})*", row[start]):
+            raise Unclear("holds times but no prices")
         return {"close": [start]}, rows[first:]
-    when = [start, start + 1] if ":" in row[start + 1] else [start]
+    when = [start, start + 1] if ":" in "".join(row[start + 1 : start + 2]) else [start]
     small = row[start].isdigit() and 1 < int(row[start][:30]) < 10**7
     if not cells.is_time(row[start]) or small:
         raise Unclear(f"line {line}: does not begin with a time; {_ADD_A_HEADER}, or set decimal_mark")
@@ -120,6 +125,13 @@ def _columns(rows: list[Row]) -> tuple[dict[str, list[int]], list[Row]]:
     if len(rest) < len(_CANDLE):
         return {"time": when, "close": [when[-1] + 1]}, rows[first:]
     return {"time": when} | {name: [place] for name, place in zip(_CANDLE, rest, strict=False)}, rows[first:]
+
+
+def _below(header: list[str], rows: list[Row]) -> list[Row]:
+    for line, row in rows:
+        if any(row[len(header) :]):
+            raise Unclear(f"line {line}: has more cells than the header; put a number with a comma in quotes")
+    return [row for row in rows if row[1] != header]  # Files that have been joined repeat it.
 
 
 def _named(header: Row, below: list[Row]) -> dict[str, list[int]]:
