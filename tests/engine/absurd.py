@@ -8,7 +8,26 @@ from msgspec.structs import replace
 from wsx.engine import commands
 from wsx.engine.units import MAX_STEPS, ONE
 
-NUMBERS = (0, 0, 1, 1, -1, -2, 2, 3, 11, 21, 1000, ONE, ONE - 1, MAX_STEPS, MAX_STEPS + 1, 2**63, -(2**63), 10**4290)
+NUMBERS = (
+    0,
+    0,
+    1,
+    1,
+    -1,
+    -2,
+    2,
+    3,
+    11,
+    21,
+    1000,
+    ONE,
+    ONE - 1,
+    MAX_STEPS,
+    MAX_STEPS + 1,
+    2**63,
+    -(2**63),
+    10**4290 - 1,
+)
 TEXTS = ("", "#", "#exits1", "a", "c1", "s1", "USDT", "BTC", "\0é" * 50)
 STOPS_BY_DESIGN = (commands.SetRules, commands.CheckDigest)
 

@@ -43,8 +43,12 @@ class Checked:
 
     def apply(self, command, now):
         if now >= self.exchange.core.timers.due:  # So that what timers do is not put down to the command.
-            self._step(Tick(), now)
+            self.pass_time(now)
         return self._step(command, now)
+
+    def pass_time(self, now):
+        self._step(Tick(), now)
+        return self.events
 
     def _step(self, command, now):
         exchange, before = self.exchange, self._state

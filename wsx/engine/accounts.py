@@ -133,6 +133,8 @@ class Account:
     groups: dict[str, dict[int, Order]] = field(default_factory=dict)
     dependents: dict[int, dict[int, Order]] = field(default_factory=dict)
     """By order id, the orders that name it as their parent or are cancelled by it."""
+    exits: dict[int, dict[int, Order]] = field(default_factory=dict)
+    """By order id, the orders made from its take-profit and stop-loss. They no longer depend on it."""
     watchers: int = 0
     """How many feeds want this account's changes. It is no part of the state, and alters no outcome."""
 

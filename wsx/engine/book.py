@@ -256,7 +256,7 @@ class Book:
         if terms.link:
             account.groups.setdefault(terms.link.name, {})[order.id] = order
         for other in _leaders(terms):
-            account.dependents.setdefault(other, {})[order.id] = order
+            _followers(account, terms).setdefault(other, {})[order.id] = order
         if terms.session:
             core.sessions[terms.session].orders[order.id] = order
 
@@ -269,7 +269,7 @@ class Book:
         if terms.link:
             _leave(account.groups, terms.link.name, order)
         for other in _leaders(terms):
-            _leave(account.dependents, other, order)
+            _leave(_followers(account, terms), other, order)
         if terms.session:
             del core.sessions[terms.session].orders[order.id]
         if terms.reduce_only:
@@ -301,6 +301,10 @@ def _closer_rank(order: Order) -> tuple[int, int]:
 
 def _leaders(terms: Terms) -> list[int]:
     return [other for other in dict.fromkeys((terms.parent, terms.cancelled_by)) if other and isinstance(other, int)]
+
+
+def _followers(account: Account, terms: Terms) -> dict[int, dict[int, Order]]:
+    return account.dependents if terms.source == "user" else account.exits
 
 
 def _leave(groups: dict[_Name, dict[int, Order]], name: _Name, order: Order) -> None:

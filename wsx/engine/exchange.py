@@ -12,6 +12,7 @@ from wsx.engine.nonces import UsedNonces
 from wsx.engine.orders import Order, Ref
 from wsx.engine.refusals import Reason, Refusal
 from wsx.engine.scheduler import Scheduler
+from wsx.engine.validation import MAX_TIME
 
 MARKS_KEPT = 16
 
@@ -110,6 +111,8 @@ class Exchange:
             case commands.EndSessions():
                 self._end_sessions(command)
             case commands.SetLimits():
+                if command.open_orders < 0:
+                    return Refusal(Reason.BAD_FIELD, "the limit of open orders must not be negative")
                 self.core.open_order_limit = command.open_orders
             case commands.SetRules():
                 if command.version > RULES:
@@ -151,7 +154,7 @@ class Exchange:
         if isinstance(command, commands.Remember):
             self.memos[name] = command.value
             if command.lifetime > 0:
-                self.memo_expiries[name] = self.now + command.lifetime
+                self.memo_expiries[name] = min(self.now + command.lifetime, MAX_TIME)
                 self.core.timers.add((self.memo_expiries[name], "forget", 0, name))
         return []
 

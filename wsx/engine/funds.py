@@ -56,7 +56,7 @@ def bankruptcy_refusal(book: Book, desk: Desk, order: Order) -> Refusal | None:
     worst = _loss(book, order, size, size * limit)
     if not worst or worst <= (equity := max(margin.equity(desk.wallet), 0)):
         return None
-    expected = preview(book, order) if book.state == "open" else Preview()
+    expected = preview(book, order) if book.state == "open" and order.terms.source != "block" else Preview()
     resting = order.open - expected.lots if limit == order.price and order.tif not in ("ioc", "fok") else 0
     lots = expected.lots + resting
     loss = _loss(book, order, lots, expected.notional + resting * limit)

@@ -1,5 +1,7 @@
 """Orders that depend on each other: one cancels the other, one triggers the other, slices and attached exits."""
 
+from itertools import islice
+
 from msgspec.structs import replace
 
 from wsx.engine.accounts import Account
@@ -105,13 +107,10 @@ def cancel_fellow_slices(core: Core, account: Account, order: Order) -> None:
 
 
 def hand_over(account: Account, old: Order, new: Order) -> None:
-    """Make the orders that depend on `old` depend on `new`. The exits of what `old` has filled stay as they are."""
+    """Make the orders that depend on `old` depend on `new`."""
     dependents = account.dependents.pop(old.id, {})
     for order in dependents.values():
         terms = order.terms
-        if terms.source != "user":
-            account.dependents.setdefault(old.id, {})[order.id] = order
-            continue
         account.dependents.setdefault(new.id, {})[order.id] = order
         order.extra = replace(
             terms,
@@ -121,12 +120,9 @@ def hand_over(account: Account, old: Order, new: Order) -> None:
 
 
 def waiting_exits(account: Account, parent: Order) -> list[Order]:
-    """The orders made from a parent's take-profit and stop-loss that have yet to fire."""
-    return [
-        order
-        for order in account.dependents.get(parent.id, {}).values()
-        if order.terms.source != "user" and not order.terms.fired
-    ]
+    """The orders made from a parent's take-profit and stop-loss that have yet to enter: at most the last pair."""
+    newest = islice(reversed(account.exits.get(parent.id, {}).values()), 2)
+    return [order for order in newest if order.state == "waiting"][::-1]
 
 
 def new_exits(book: Book, parent: Order, lots: int) -> list[Order]:

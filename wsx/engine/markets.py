@@ -4,7 +4,7 @@ from typing import Literal
 
 from msgspec import Struct
 
-from wsx.engine.units import MAX_AMOUNT, ONE, PLACES, format_units
+from wsx.engine.units import MAX_AMOUNT, MAX_STEPS, ONE, PLACES, format_units
 
 MarketState = Literal["open", "halted", "auction"]
 MAX_LEVERAGE = 200
@@ -65,6 +65,7 @@ class Market(Struct, frozen=True):
             (-self.taker_fee <= self.maker_fee < ONE, "maker_fee must be below 1, and a rebate at most the taker_fee"),
             (self.min_lots > 0, "the smallest order must be at least one lot"),
             (not self.max_lots or self.max_lots >= self.min_lots, "the largest order must not be below the smallest"),
+            (max(self.min_lots, self.max_lots) <= MAX_STEPS, f"an order must be at most {MAX_STEPS} lots"),
             (self.max_position >= 0, "max_position must not be negative"),
             (1 <= self.max_leverage <= MAX_LEVERAGE, f"max_leverage must be from 1 to {MAX_LEVERAGE}"),
             (

@@ -8,6 +8,7 @@ from wsx.engine.commands import Nonces
 from wsx.engine.refusals import Reason, Refusal
 
 REMEMBERED = 10_000
+MAX_NONCE = 2**256
 
 
 class UsedNonces(Struct, array_like=True):
@@ -20,9 +21,11 @@ class UsedNonces(Struct, array_like=True):
         highest = self.used[-1] if self.used else self.floor
         lowest = self.floor + 1
         if nonces.rule == "rising":
-            lowest = max(lowest, highest + 1 - nonces.window)
+            lowest = max(lowest, highest + 1 - max(nonces.window, 0))
         seen: set[int] = set()
         for value in nonces.values:
+            if value > MAX_NONCE:
+                return Refusal(Reason.BAD_NONCE, "the nonce is too high: the highest allowed is 2^256")
             at = bisect_left(self.used, value)
             if value in seen or self.used[at : at + 1] == [value]:
                 return Refusal(Reason.BAD_NONCE, f"nonce {value} has already been used")
