@@ -30,7 +30,7 @@ _decode = msgspec.json.Decoder(float_hook=Numeral).decode
 def decode_json(data: bytes | str | msgspec.Raw, what: str = "the request") -> Any:
     """Free-form JSON, with a `Numeral` wherever there would be a float."""
     try:
-        return _decode(data)
+        return _decode(str(data) if type(data) is Numeral else data)  # msgspec takes no subclass of str.
     except RecursionError:
         raise Refused(Reason.MALFORMED, f"{what} is nested too deeply") from None
     except (msgspec.DecodeError, UnicodeError) as error:
