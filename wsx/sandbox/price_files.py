@@ -118,7 +118,7 @@ def _columns(rows: list[Row]) -> tuple[dict[str, list[int]], list[Row]]:
             raise Unclear("holds times but no prices")
         return {"close": [start]}, rows[first:]
     when = [start, start + 1] if ":" in "".join(row[start + 1 : start + 2]) else [start]
-    small = row[start].isdigit() and 1 < int(row[start][:30]) < 10**7
+    small = re.fullmatch(r"[2-9]|[1-9][0-9]{1,6}", row[start])  # Or is it a price, cut at its decimal comma?
     if not cells.is_time(row[start]) or small:
         raise Unclear(f"line {line}: does not begin with a time; {_ADD_A_HEADER}, or set decimal_mark")
     rest = range(when[-1] + 1, width)
