@@ -3,7 +3,8 @@ import re
 import pytest
 
 from tests.dialects.cascade.wire import BOB, ZERO, ok, refusal
-from tests.venues import place, set_index
+from tests.venues import until
+from wsx import config
 
 FRONT_END = "0x" + "ab" * 20
 
@@ -259,11 +260,11 @@ async def test_a_pair_on_a_parent_is_armed_by_its_first_fill_or_ends_with_it(sce
     assert (await carol.states(armed))[0]["settled"] == "-0.5"
 
 
-async def test_the_documented_request_works_on_the_demo_venue(scene):
+async def test_the_documented_request_works_on_the_demo_venue(stage):
+    scene = await stage(venue=config.demo())
     bob = await scene.client(BOB).log_in_with_key()
-    await set_index(scene.server, "BTC-USD", 100_000)
-    await place(scene.server, 1, "BTC-USD", "sell", "1.5", 100_000)
-    await bob.place(bob.order("1.5", 100_000))
+    await until(lambda: scene.server.node.exchange.books[3].asks.best)
+    assert (await bob.place(bob.order("1.5", 101_000, ioc=True)))[0]["status"] == "filled"
     orders = pair(bob, expiresAt=4_000_000_000_000, parentOrderId=None, period=None)
     for order, signature in zip(orders, ("a" * 65, "b" * 66), strict=True):
         order.update(clientId=order["orderType"], signatures=[signature])

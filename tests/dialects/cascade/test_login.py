@@ -135,6 +135,8 @@ async def test_a_delegate_reaches_only_its_own_subaccount(scene, carol):
     assert ok(await delegate.request("DELETE", "/account/order", orderId=own["orderId"]))["status"] == "cancelled"
 
     assert refusal(await delegate.send(delegate.order(1, 100))) == NOT_DELEGATED
+    crossing = delegate.order(-1, 100, subaccountIndex=1, flags={"selfTradeExpire": 1})
+    assert refusal(await delegate.send(crossing))[0] == 403
     nested = delegate.order(-1, 1, orderType="StopLoss", triggerPrice="90")
     single = delegate.order(1, 100, subaccountIndex=1, stopLoss=nested)
     assert refusal(await delegate.request("POST", "/account/order", single)) == NOT_DELEGATED

@@ -70,6 +70,17 @@ async def test_errors(socket, carol):
     assert (await error(socket, "subscribe", {"source": "balance", "account": BOB}))[0] == -32003
 
 
+async def test_the_venues_own_rate_limit_is_200_a_second(stage):
+    scene = await stage(limits={"rate": "venue"})
+    async with connect(ws_url(scene.server, "/ws"), proxy=None) as socket:
+        await call(socket, "auth", {"bearer": scene.carol.token})
+        for _ in range(1000):
+            await socket.send(rpc("cancel", {"clientId": "none"}))
+        errors = [(await receive(socket))["error"] for _ in range(1000)]
+    assert {"code": -32029, "message": "a Cascade account's requests are limited to 200 in 1 s"} in errors
+    ok(await scene.carol.delegate(DELEGATE.address, False))
+
+
 async def test_public_feeds(scene, socket, carol):
     await scene.bob("sell", 2, "100.1")
     book, trades = {"source": "book", "symbol": SYMBOL, "tickSize": 1}, {"source": "trade", "symbols": []}

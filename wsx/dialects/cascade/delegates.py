@@ -36,7 +36,8 @@ async def update(call: Call) -> Response:
     if granting and len({delegate, *_delegates(venue, access.owner, account)}) > MAX_DELEGATES:
         raise Refused(Reason.TOO_LARGE, f"a subaccount may have {MAX_DELEGATES} delegates")
     name = grant_name(access.owner, account, delegate)
-    await call.trade(access.key, Remember(name, "", nonces=nonce) if granting else Forget(name, nonce), QUOTA)
+    # Outside the venue's quota, as logging in is, so that a busy delegate cannot hold off its own revocation.
+    await call.trade(access.key, Remember(name, "", nonces=nonce) if granting else Forget(name, nonce))
     return json_response(None)
 
 

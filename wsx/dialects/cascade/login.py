@@ -10,7 +10,7 @@ import uuid
 import orjson
 from starlette.responses import Response
 
-from wsx.dialects.cascade.access import AUDIENCE, QUOTA, Access
+from wsx.dialects.cascade.access import AUDIENCE, Access
 from wsx.dialects.cascade.errors import INVALID_SIGNATURE
 from wsx.dialects.cascade.wallets import read_address, recover, sign_with_secret
 from wsx.dialects.common.calls import Call, json_response
@@ -65,7 +65,7 @@ async def answer(call: Call) -> Response:
     # Time comes first in the number, so the nonces that the exchange lets go of are the long expired ones.
     used = Nonces(f"cascade/login/{user.id}", [issued << 20 | int(message["nonce"][:5], 16)], "unused")
     try:
-        await call.trade(access.key, Batch(user.id, [], nonces=used), QUOTA, need=access.key.permissions[0])
+        await call.trade(access.key, Batch(user.id, [], nonces=used), need=access.key.permissions[0])
     except Refused as error:
         raise _denied("The challenge has been used") if error.refusal.reason is Reason.BAD_NONCE else error from None
     claims = {"sub": owner, "signer": signer, "user": user.id} | (venue.tokens.key_claims(key) if key else {})

@@ -118,7 +118,7 @@ def read_ticket(fields: Fields, access: Access, symbols: Symbols) -> Ticket:
         ioc=bool(flags.flag("ioc")),
         post_only=bool(flags.flag("postOnly")),
         reduce_only=bool(flags.flag("reduceOnly")),
-        self_trade=SELF_TRADES[flags.integer("selfTradeExpire", 0, len(SELF_TRADES) - 1) or 0],
+        self_trade=_self_trade(flags, access),
         echoed={"nonce": nonce} | {name: value for name, value in optional.items() if value},
     )
 
@@ -143,6 +143,15 @@ def read_order_id(fields: Fields, name: str) -> int | None:
 
 def _title(kind: str) -> str:
     return kind[0].upper() + kind[1:]
+
+
+def _self_trade(flags: Fields, access: Access) -> SelfTrade:
+    mode = flags.integer("selfTradeExpire", 0, len(SELF_TRADES) - 1) or 0
+    if mode and len(access.accounts) < len(access.user.accounts):  # The resting order may be in any of them.
+        raise flags.bad(
+            "selfTradeExpire", "could cancel an order in a subaccount that is not delegated", Reason.NOT_PERMITTED
+        )
+    return SELF_TRADES[mode]
 
 
 def _period(fields: Fields, kind: str) -> int:
