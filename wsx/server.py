@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-DIALECTS: tuple[str, ...] = ("sunx", "bullish", "cascade")
+DIALECTS: tuple[str, ...] = ("sunx", "bullish", "alphapoint", "cascade")
 """Each is a folder of `wsx.dialects` with a function `build(venue) -> Dialect`."""
 
 _HISTORY = "history.sqlite"

@@ -36,8 +36,8 @@ class Accounts:
 
         return self._changes.subscribe(account, listener, unwatch)
 
-    def watch_rejections(self, account: int, listener: Listener[Rejection]) -> Subscription:
-        """Hear of the owner's refused requests that name this account, or no account at all.
+    def watch_rejections(self, account: int, listener: Listener[Rejection], user: int | None = None) -> Subscription:
+        """Hear of the owner's refused requests, or those of `user`, that name this account or no account at all.
 
         What another user tries on the account is not reported to it.
         """
@@ -46,7 +46,7 @@ class Accounts:
             if named[0] in (0, account):
                 listener(named[1])
 
-        return self._refused.subscribe(self._exchange.accounts[account].user, pick)
+        return self._refused.subscribe(self._exchange.accounts[account].user if user is None else user, pick)
 
     def rejections(self, limit: int = KEPT_REJECTIONS, user: int | None = None) -> list[Rejection]:
         """The latest of the venue's last 1,000 rejections, newest first. They are not stored."""

@@ -31,6 +31,14 @@ class Topic:
                 encoded = frames[socket.gzip] = frame(payload, socket.gzip)
             socket.send_frame(encoded)
 
+    def publish_each(self, payload: Callable[[Socket], bytes], *, depth: bool = False) -> None:
+        """For a protocol that numbers each socket's pushes. A dropped update still uses up its number."""
+        lossy = depth and bool(self._faults.armed)
+        for socket, user in self.sockets.items():
+            own = payload(socket)
+            if not (lossy and self._faults.drops_depth(user)):
+                socket.send(own)
+
 
 class Topics:
     def __init__(self, faults: Faults) -> None:

@@ -1,0 +1,91 @@
+"""Signing in and out. wsx has no passwords, so a user name and password are an API key and its secret."""
+
+import hashlib
+import hmac
+from typing import Any, Final, NamedTuple
+
+from wsx.dialects.alphapoint.objects import DIALECT, user_object
+from wsx.dialects.alphapoint.params import Params
+from wsx.dialects.alphapoint.replies import SUCCESS, Json
+from wsx.dialects.common.formats import same_secret
+from wsx.dialects.common.venue import Refused, Venue
+from wsx.engine.accounts import Key
+from wsx.engine.refusals import Reason, Refusal
+
+SIGN_IN_CALLS: Final = ("authenticate", "authenticateuser", "webauthenticateuser")
+TOKEN_SECONDS: Final = 24 * 3600
+
+
+class Pass(NamedTuple):
+    """Who has shown what. One who showed a key has no token yet."""
+
+    key: Key
+    token: str = ""
+    claims: dict[str, Any] | None = None
+
+
+def signature(secret: str, nonce: str, user_id: str, key: str) -> str:
+    """It covers neither path nor body, and ccxt repeats nonces, so there is no freshness to check."""
+    return hmac.new(secret.encode(), f"{nonce}{user_id}{key}".encode(), hashlib.sha256).hexdigest()
+
+
+def identify(venue: Venue, credentials: Params) -> Pass:
+    """Check a token, a signature or a password. Whatever is wrong is refused as `NOT_SIGNED_IN`."""
+
+    def text(name: str) -> str:
+        return credentials.text(name, 4096, Reason.NOT_SIGNED_IN) or ""
+
+    if token := text("SessionToken") or text("APToken"):
+        claims = venue.tokens.read(DIALECT, token)
+        if claims and (key := venue.tokens.key_of(claims)):
+            return Pass(key, token, claims)
+        raise Refused(Reason.NOT_SIGNED_IN, "Invalid session token")
+
+    signed = bool(text("APIKey"))
+    key = venue.key(text("APIKey") or text("UserName"))
+    if key and key.secret:  # A public key has no secret, and anybody could sign with an empty one.
+        if signed and text("UserId") == str(key.user):
+            if same_secret(signature(key.secret, text("Nonce"), text("UserId"), key.id), text("Signature").lower()):
+                return Pass(key)
+        elif not signed and same_secret(key.secret, text("Password")):
+            return Pass(key)
+    complaint = "Invalid APIKey, UserId or Signature" if signed else "Invalid username or password"
+    raise Refused(Reason.NOT_SIGNED_IN, complaint)
+
+
+def with_token(venue: Venue, shown: Pass) -> Pass:
+    if shown.token:
+        return shown
+    token = venue.tokens.issue(DIALECT, venue.tokens.key_claims(shown.key), TOKEN_SECONDS)
+    return Pass(shown.key, token, venue.tokens.read(DIALECT, token))
+
+
+def welcome(venue: Venue, shown: Pass) -> Json:
+    return {
+        "Authenticated": True,
+        "SessionToken": shown.token,
+        "UserId": shown.key.user,
+        "User": user_object(venue.exchange.users[shown.key.user]),
+        "Locked": False,
+        "Requires2FA": False,
+        "EnforceEnable2FA": False,
+        "TwoFAType": None,
+        "TwoFAToken": None,
+        "errormsg": None,
+    }
+
+
+def turned_away(refusal: Refusal) -> Json:
+    return {"Authenticated": False, "Locked": False, "errormsg": refusal.message}
+
+
+def admit_log_out(venue: Venue, key: Key) -> None:
+    """Any key may log out, but that is written to the log, so it counts against the user's limit."""
+    if refusal := venue.admit(key, next(iter(key.permissions), "read")):
+        raise Refused(refusal)
+
+
+async def revoke(venue: Venue, shown: Pass) -> Json:
+    if shown.claims and isinstance(outcome := await venue.tokens.revoke(shown.claims), Refusal):
+        raise Refused(outcome)
+    return SUCCESS
