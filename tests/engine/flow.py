@@ -237,6 +237,8 @@ class Flow:
             terms["delay"] = self.pick(50, 1_000)
         if self.chance(0.05):
             terms["session"] = f"s{ACCOUNTS[order.account][0]}"
+        if self.chance(0.05):
+            terms["alias"] = self.client_id()
         if "reduce_only" not in terms and self.chance(0.2):
             entry, sign = order.price or self.centres[order.market], 1 if order.side == "buy" else -1
             terms.update(take_profit=self.exit(entry, sign), stop_loss=self.exit(entry, -sign))

@@ -59,6 +59,8 @@ class Naive:
     def amend(self, name, price, lots):
         """Only for resting orders. `lots` is the new open size."""
         for order in [order for order in self.book if order.name == name]:
+            if order.reduce_only:
+                lots = min(lots, self.closable(order))
             if price == order.price and lots <= order.lots:
                 order.lots = lots
                 continue

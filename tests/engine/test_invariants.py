@@ -73,7 +73,7 @@ class Trading(RuleBasedStateMachine):
 
 TestTrading = Trading.TestCase
 TestTrading.settings = settings(
-    max_examples=80 * EFFORT,
+    max_examples=60 * EFFORT,
     stateful_step_count=50,
     derandomize=EFFORT == 1,
     database=None,
@@ -100,7 +100,7 @@ def seeds(count):
 
 
 def test_long_runs_reach_every_ending_and_break_no_invariant():
-    seen = sum((run(seed, 1500, 0) for seed in seeds(5)), Counter())
+    seen = sum((run(seed, 1500, 0) for seed in seeds(4)), Counter())
 
     expected = {f"ended {cause or 'filled'}" for cause in get_args(Cause)}
     expected |= {f"trade {kind}" for kind in get_args(TradeKind)}

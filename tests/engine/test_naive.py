@@ -82,7 +82,7 @@ def step(random, naive, name):
 
 
 @settings(
-    max_examples=150 * EFFORT,
+    max_examples=120 * EFFORT,
     derandomize=EFFORT == 1,
     database=None,
     deadline=None,

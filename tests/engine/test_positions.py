@@ -123,6 +123,9 @@ def test_nobody_closes_at_a_price_that_leaves_a_debt(venue, bob, options):
     bob.buy(10, at=97)
 
     assert refused(ann.sell(1, **options)) == refused(ann.sell(10, at=97, **options)) == Reason.INSUFFICIENT_FUNDS
+    far_off = ann.sell(10, at=10_000, **options)
+    assert refused(ann.amend(far_off, price=97)) == Reason.INSUFFICIENT_FUNDS
+    ann.cancel(far_off)
     bob.buy(10, at=98)
     assert (ann.sell(10, at=95, **options).state, ann.balance()) == ("filled", 0)
 

@@ -2,6 +2,7 @@ import pytest
 
 from tests.engine.venue import MIDNIGHT, OTHER, SPOT, Venue, refused, units
 from wsx.engine.commands import SetLimits
+from wsx.engine.instructions import Cancel
 from wsx.engine.orders import Exit, Peg, Trigger
 from wsx.engine.refusals import Reason
 from wsx.engine.units import MAX_STEPS, ONE
@@ -74,6 +75,15 @@ def test_a_client_id_is_unique_among_an_accounts_open_orders_and_free_again_afte
     assert bob.buy(1, at=1, client_id="x").state == "open"
     ann.cancel(first)
     assert ann.buy(1, at=1, client_id="x").state == "open"
+
+
+def test_an_alias_is_a_second_name_that_shares_the_client_ids_space(ann):
+    order = ann.buy(1, at=1, client_id="x", alias="y")
+
+    assert {refused(ann.buy(1, at=1, alias=name)) for name in "xy"} == {Reason.ALREADY_EXISTS}
+    assert refused(ann.buy(1, at=1, client_id="z", alias="z")) == Reason.ALREADY_EXISTS
+    assert refused(ann.buy(1, at=1, client_id="y")) == refused(ann.amend(order, client_id="y")) == "duplicate_client_id"
+    assert [refused(ann.send(Cancel(ann.id, "y"))) for _ in range(2)] == [None, Reason.ALREADY_CANCELLED]
 
 
 def test_waiting_orders_count_towards_the_limit_and_a_replacement_does_not(venue, ann):

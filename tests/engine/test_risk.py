@@ -34,6 +34,13 @@ def test_the_mark_is_the_index_or_else_the_last_trade(venue):
     assert refused(venue.run(SetIndex(PERP, -1))) == Reason.BAD_PRICE
 
 
+def test_an_index_can_be_set_on_condition_that_nobody_else_has(venue):
+    venue.index(100)
+
+    assert [refused(venue.run(SetIndex(PERP, price, replaces=100))) for price in (101, 102)] == [None, "conflict"]
+    assert venue.exchange.books[PERP].prices.index == 101
+
+
 def test_the_band_bounds_only_the_aggressive_side_of_perpetuals(venue, ann, bob):
     venue.index(1000)
     venue.index(1000, SPOT)

@@ -45,6 +45,8 @@ def admit(book: Book, desk: Desk, place: Place, leaving: Order | None = None) ->
         and (price <= book.prices.band_high if place.side == "buy" else price >= book.prices.band_low)
     ):
         return fund(book, desk, order, price) or order
+    if (alias := order.terms.alias) and (alias == client_id or account.client_ids.get(alias, leaving) is not leaving):
+        return Refusal(Reason.ALREADY_EXISTS, f"an open order already has the name {alias}")
     return _complete(book, order, place) or _check(book, desk, order) or order
 
 

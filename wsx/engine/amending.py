@@ -133,7 +133,7 @@ def _edit_terms(book: Book, draft: Order, change: Amend) -> Refusal | None:
 
 def _check(book: Book, desk: Desk, order: Order, draft: Order, change: Amend) -> Refusal | None:
     holder = desk.account.client_ids.get(draft.client_id)
-    if holder is not None and holder is not order:
+    if holder is not None and (holder is not order or draft.client_id == order.terms.alias):
         return duplicate_client_id(holder)
     keeps_place = _keeps_place(order, draft)
     restated = book.state == "halted" or not keeps_place or (draft.post_only and not order.post_only)

@@ -66,7 +66,8 @@ def _account(exchange: Exchange, account: Account) -> Iterator[str]:
                     yield f"reduce-only order {order.id} could grow a position"
         elif order.state != "waiting" or order.id not in book.waiting:
             yield f"order {order.id} is neither resting nor waiting"
-    if account.client_ids != {order.client_id: order for order in account.orders.values() if order.client_id}:
+    names = {name: order for order in account.orders.values() for name in (order.client_id, order.terms.alias) if name}
+    if account.client_ids != names:
         yield "its client ids are not those of its open orders"
     for wallet in account.wallets.values():
         if wallet.held != held[wallet.asset]:

@@ -204,6 +204,8 @@ class Book:
         recent[order.id] = order
         if order.client_id:
             recent[order.account, order.client_id] = order
+        if order.extra is not None and order.extra.alias:
+            recent[order.account, order.extra.alias] = order
         if len(recent) >= RECENT:
             core.older, core.recent = recent, {}
 
@@ -259,6 +261,8 @@ class Book:
             _followers(account, terms).setdefault(other, {})[order.id] = order
         if terms.session:
             core.sessions[terms.session].orders[order.id] = order
+        if terms.alias:
+            account.client_ids[terms.alias] = order
 
     def _detach(self, account: Account, order: Order, terms: Terms) -> None:
         core = self.core
@@ -272,6 +276,8 @@ class Book:
             _leave(_followers(account, terms), other, order)
         if terms.session:
             del core.sessions[terms.session].orders[order.id]
+        if terms.alias:
+            del account.client_ids[terms.alias]
         if terms.reduce_only:
             self.desks[account.id].positions[order.position_side].closers.pop(order.id, None)
 

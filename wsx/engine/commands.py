@@ -89,6 +89,8 @@ class SetIndex(Logged):
 
     market: int
     price: int
+    replaces: int = 0
+    """If above 0, the command is refused unless this is the index that it would replace."""
 
 
 class SetFundingRate(Logged):

@@ -14,7 +14,7 @@ from wsx.engine.units import divide_up, format_units
 def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0, waits: bool = False) -> Refusal | None:
     """Set `order.hold` for trading at `price`, and check that the account can afford it.
 
-    `had` is what the order held until just now: it may always keep that much. An order that `waits` is not
+    `had` is what the order held until just now: it may keep that much unchecked. An order that `waits` is not
     measured against the index, which will have moved by the time it enters.
     """
     if book.spot and order.side == "sell":
@@ -24,8 +24,9 @@ def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0, waits: 
             price = bid.price  # A sell priced through the book opens its position at the bid, not at its limit.
         numerator, denominator = desk.hold_ratio
         wallet, order.hold = desk.wallet, -(-price * numerator // denominator)
-        if book.prices.index and not waits:
-            order.hold += _loss(book, order, 1, reach(book, order))
+        if book.prices.index and not waits and (loss := _loss(book, order, 1, reach(book, order))):
+            order.hold += loss
+            had = 0  # A loss is real money, and what closing lots held was never paid for.
     need = order.hold * order.open
     if book.market.max_position and (refusal := _position_limit(book, desk, order)):
         return refusal

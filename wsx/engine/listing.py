@@ -37,6 +37,8 @@ def change_market(scheduler: Scheduler, command: UpdateMarket | SetMarketState |
         case SetIndex():
             if command.price and (refusal := price_refusal(book, command.price, "index")):
                 return refusal
+            if command.replaces > 0 and command.replaces != book.prices.index:
+                return Refusal(Reason.CONFLICT, f"the index of {book.market.symbol} has changed since it was read")
             risk.set_index(scheduler, book, command.price)
         case SetFundingRate():
             if book.spot or abs(command.rate or 0) >= ONE:

@@ -133,6 +133,8 @@ class Terms(Struct, frozen=True, omit_defaults=True, gc=False):
     stop_loss: Exit | None = None
     session: str = ""
     """The session whose end cancels this order; see `OpenSession`."""
+    alias: str = ""
+    """A second name, which finds the order as its client id does, and never changes."""
 
     # The exchange sets the rest.
     source: Literal["user", "take_profit", "stop_loss", "liquidation", "block"] = "user"

@@ -221,6 +221,6 @@ def _index_ended(orders: list[Order]) -> dict[int | tuple[int, str], Order]:
     index: dict[int | tuple[int, str], Order] = {}
     for order in orders:
         index[order.id] = order
-        if order.client_id:
-            index[order.account, order.client_id] = order
+        for name in filter(None, (order.client_id, order.terms.alias)):
+            index[order.account, name] = order
     return index
