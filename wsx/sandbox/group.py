@@ -87,7 +87,7 @@ class Group:
             if before:
                 yield Batch(MAKER, before)
             if index != old or forced:
-                yield SetIndex(book.id, index)
+                yield SetIndex(book.id, index, replaces=0 if forced else old)
             if after:
                 yield Batch(MAKER, after)
 
