@@ -5,6 +5,7 @@ import re
 import ssl
 from collections.abc import Sequence
 from contextlib import AsyncExitStack
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -21,11 +22,10 @@ from wsx.config import Config
 from wsx.dialects.common.venue import FAULT_REFUSALS, Dialect, Venue
 from wsx.engine.commands import EndSessions
 from wsx.engine.refusals import Refusal
-from wsx.feeds.database import HistoryError
 from wsx.feeds.hub import Feeds
 from wsx.feeds.retention import Retention
 from wsx.log.file import FileLog
-from wsx.log.folder import STREAM_MARKER, DataFolder
+from wsx.log.folder import HISTORY_FILE, LOG_FOLDER, SNAPSHOTS_FOLDER, STREAM_MARKER, DataFolder
 from wsx.log.interface import Log
 from wsx.log.memory import MemoryLog
 from wsx.log.snapshots import Snapshots
@@ -33,11 +33,12 @@ from wsx.net.listener import Listener
 from wsx.net.socket import Opener, Unavailable
 from wsx.node import seed
 from wsx.node.alarm import Alarm
-from wsx.node.checkpoints import Checkpoints, restore
-from wsx.node.clock import Clock, wall_clock
+from wsx.node.checkpoints import Checkpoints
+from wsx.node.clock import Clock, SteadyClock, wall_clock
 from wsx.node.node import Node
-from wsx.node.records import Skips
+from wsx.node.recovery import recover
 from wsx.node.sessions import SessionEnder
+from wsx.node.skips import Skips
 from wsx.sandbox.clock import ManualClock
 from wsx.sandbox.house import House
 
@@ -46,10 +47,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-DIALECTS: tuple[str, ...] = ("sunx", "bullish", "alphapoint", "cascade")
+DIALECTS: tuple[str, ...] = ("sunx", "bullish", "alphapoint", "nekuti", "cascade")
 """Each is a folder of `wsx.dialects` with a function `build(venue) -> Dialect`."""
-
-_HISTORY = "history.sqlite"
 
 
 class StartError(Exception):
@@ -75,7 +74,7 @@ class Server:
         host: str = "127.0.0.1",
         port: int = 0,
         tls: tuple[Path, Path] | None = None,
-        skip: Skips = (),
+        skip: Sequence[tuple[int, int]] = (),
         clock: Clock = wall_clock,
     ) -> None:
         self.config = config
@@ -85,7 +84,7 @@ class Server:
         self._host, self._port, self._tls = host, port, tls
         self._log_urls = log
         self._skip = skip
-        self._clock = clock
+        self._clock = SteadyClock() if clock is wall_clock else clock
         self._parts = AsyncExitStack()
 
     async def start(self) -> None:
@@ -116,27 +115,14 @@ class Server:
         snapshots = member = None
         if data is not None:
             parts.enter_context(DataFolder(data))
-            snapshots = Snapshots(data / "snapshots")
+            snapshots = Snapshots(data / SNAPSHOTS_FOLDER)
             member = await self._find_cluster(data, snapshots)
-            log = member.log if member else FileLog(data / "log")
-        exchange, position = restore(snapshots)
-
-        feeds = Feeds(exchange, data and data / _HISTORY, Retention.configured(self.config.history), clock=self._clock)
-        try:
-            await feeds.open()
-        except HistoryError as error:
-            raise StartError(str(error)) from None
-        parts.push_async_callback(feeds.close)
-        stored = feeds.stored
-        if stored < position:
-            logger.warning("the history lacks records %d to %d; the books and balances are whole", stored + 1, position)
-
-        node = self.node = Node(exchange, log, feeds, self._clock, self._skip)
-        parts.push_async_callback(log.close)
-        await node.open(position)
-        if stored > node.position:
-            raise StartError(f"{data}: the history reaches record {stored} but the log ends at {node.position}")
-        parts.push_async_callback(node.drain)
+            log = member.log if member else FileLog(data / LOG_FOLDER)
+        retention = Retention.configured(self.config.history)
+        make_feeds = partial(Feeds, path=data and data / HISTORY_FILE, retention=retention, clock=self._clock)
+        node = self.node = await recover(parts, log, snapshots, make_feeds, self._clock, Skips(data, self._skip))
+        if isinstance(self._clock, SteadyClock) and not member:
+            self._clock.not_before(node.exchange.now)
 
         if snapshots is not None:
             every = self.config.storage.snapshot_commands
@@ -156,7 +142,7 @@ class Server:
             from wsx.node.cluster.member import Member
         except ModuleNotFoundError as error:
             raise StartError(f"--log needs the package nats-py: pip install 'wsx[cluster]' ({error})") from None
-        member = Member(self._log_urls, self.config, snapshots, data / _HISTORY)
+        member = Member(self._log_urls, self.config, snapshots, data / HISTORY_FILE)
         member.on_sessions_lost.append(self._close_signed_in_sockets)
         self._parts.push_async_callback(member.stop)
         await member.prepare()
