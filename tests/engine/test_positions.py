@@ -37,7 +37,7 @@ def test_a_round_trip():
     sale = ann.sell(4)
     assert (money(sale.profit), money(sale.fee)) == (40, Decimal("0.22"))
     assert (ann.balance(), ann.available()) == (Decimal("1039.58"), Decimal("1033.58"))
-    assert venue.fees.balance() == Decimal("1.008")
+    assert (money(margin.used(ann.wallet)), venue.fees.balance()) == (66, Decimal("1.008"))
 
 
 def test_profit_is_against_the_average_entry_and_rounding_loses_nothing(ann, bob):

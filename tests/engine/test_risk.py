@@ -96,12 +96,22 @@ def test_what_rounding_leaves_of_funding_goes_to_the_insurance_fund():
     assert venue.insurance.wallet.balance == 1
 
 
+@pytest.mark.parametrize(
+    ("index", "equity", "maintenance"), [(904, 40, "36.16"), (903, 30, "36.12"), (880, -200, "35.2")]
+)
+def test_equity_and_maintenance_follow_the_index(venue, long, index, equity, maintenance):
+    venue.state("halted")
+
+    venue.index(index)
+
+    assert (margin.equity(long.wallet), margin.maintenance(long.wallet)) == (units(equity), units(maintenance))
+
+
 def test_liquidation_begins_below_the_maintenance_margin_and_goes_into_the_book(venue, long, bob):
     assert money(margin.liquidation_price(long.position())) == Decimal("903.614457831325")
     venue.index(904)
     order = long.sell(1, at=2000)
     bob.buy(6, at=902)
-    assert (money(margin.equity(long.wallet)), money(margin.maintenance(long.wallet))) == (40, Decimal("36.16"))
 
     venue.index(903)
 
