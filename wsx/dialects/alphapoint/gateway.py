@@ -94,7 +94,7 @@ class Gateway(Session):
             return access.turned_away(error.refusal)
         before = self.key
         if refusal := self.sign_in(shown.key):
-            return access.turned_away(refusal)
+            return access.turned_away(refusal) | replies.refused(refusal)
         if shown.key is not before:
             self._streams.leave_private()
         self._pass = access.with_token(self.venue, shown)
