@@ -1,5 +1,6 @@
 """The operator's token, and the files in the data folder by which `wsx admin` finds it and the server."""
 
+import logging
 import os
 import re
 import secrets
@@ -8,6 +9,8 @@ from pathlib import Path
 from wsx.log.disk import LOCAL_DISK, write_atomically
 from wsx.log.interface import LogError
 from wsx.log.stamps import explaining
+
+logger = logging.getLogger(__name__)
 
 TOKEN_VARIABLE = "WSX_ADMIN_TOKEN"
 TOKEN_FILE = "admin-token"
@@ -41,7 +44,11 @@ def server_token(data: Path | None) -> str:
 def publish_url(data: Path, url: str) -> None:
     for everywhere, here in (("//0.0.0.0:", "//127.0.0.1:"), ("//:", "//127.0.0.1:"), ("//[::]:", "//[::1]:")):
         url = url.replace(everywhere, here)
-    _write(data / URL_FILE, url)
+    try:
+        _write(data / URL_FILE, url)
+    except LogError as error:  # A full disk is no reason not to start.
+        withdraw_url(data)
+        logger.warning("%s; `wsx admin` will need --url", error)
 
 
 def withdraw_url(data: Path) -> None:

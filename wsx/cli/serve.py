@@ -87,10 +87,11 @@ def serve(
 
 async def _serve(server: Server) -> None:
     gc.set_threshold(*_GC_THRESHOLDS)
+    gc.disable()  # What recovery builds is here to stay, so no collection need look at it, then or later.
     await server.start()
     try:
-        gc.collect()
-        gc.freeze()  # What recovery built is here to stay, so no collection need look at it again.
+        gc.freeze()
+        gc.enable()
         waiting = asyncio.ensure_future(server.wait())
         _cancel_on_signal(waiting)
         click.echo(f"wsx listening on {server.url}" + (_demo_banner(server) if server.config.is_demo else ""))

@@ -15,10 +15,13 @@ from wsx.log.stamps import explaining, too_new
 FORMAT = 1
 STREAM_MARKER = "stream"
 """In the folder of a cluster's node, this file holds the identity of the stream."""
-_MARKER = "wsx.json"
+MARKER = "wsx.json"
+LOG_FOLDER = "log"
+SNAPSHOTS_FOLDER = "snapshots"
+HISTORY_FILE = "history.sqlite"
 _LOCK = "wsx.lock"
 # What an interrupted first start, a fresh volume or a file manager leaves in a folder that is otherwise empty.
-_LITTER = {_LOCK, _MARKER + ".tmp", "lost+found", ".DS_Store", ".gitignore", ".gitkeep", "Thumbs.db", "desktop.ini"}
+_LITTER = {_LOCK, MARKER + ".tmp", "lost+found", ".DS_Store", ".gitignore", ".gitkeep", "Thumbs.db", "desktop.ini"}
 
 
 class _Marker(msgspec.Struct):
@@ -55,13 +58,13 @@ class DataFolder:
 
     def holds_venue(self) -> bool:
         """False if the folder is empty or absent, and an error if this version cannot use it. Changes nothing."""
-        marker = self.path / _MARKER
+        marker = self.path / MARKER
         with explaining(f"read the data folder {self.path}"):
             names = set(LOCAL_DISK.names(self.path))
-            if _MARKER not in names:
+            if MARKER not in names:
                 if others := sorted(names - _LITTER):
                     raise LogError(
-                        f"{self.path} is not a wsx data folder: it holds {others[0]} but no {_MARKER}. "
+                        f"{self.path} is not a wsx data folder: it holds {others[0]} but no {MARKER}. "
                         "Choose an empty or new folder"
                     )
                 return False
@@ -76,7 +79,7 @@ class DataFolder:
     def _claim(self) -> None:
         if not self.holds_venue():
             marker = msgspec.json.encode(_Marker(FORMAT, f"wsx {__version__}"))
-            write_atomically(LOCAL_DISK, self.path / _MARKER, marker + b"\n")
+            write_atomically(LOCAL_DISK, self.path / MARKER, marker + b"\n")
         # A copy restored from a backup may have lost its mode. Only the owner can mend that.
         if hasattr(os, "geteuid") and self.path.stat().st_uid == os.geteuid():
             self.path.chmod(0o700)

@@ -22,6 +22,7 @@ class Snapshots:
         """Unless `read_only`, this clears away unfinished snapshots, so hold the data folder first."""
         self._directory = directory
         self._disk = disk
+        self.in_background = disk.in_background
         if not read_only:
             with explaining(f"use {directory}"):
                 disk.make_directory(directory)

@@ -9,6 +9,7 @@ from wsx.node.node import Node
 
 _LONGEST_SLEEP = 1.0  # The clock may be stepped meanwhile.
 _RETRY = 0.25
+_TOO_EARLY = 0.02
 
 
 class Alarm:
@@ -48,4 +49,7 @@ class Alarm:
             self._set(0.001)
 
     def _ticked(self, outcome: Outcome, _: object) -> None:
-        self._set(_RETRY if isinstance(outcome, Refusal) else 0.001)
+        if isinstance(outcome, Refusal):
+            self._set(_RETRY)
+        else:  # A shared log stamps records by its own clock, so a tick from here can come too early.
+            self._set(_TOO_EARLY if self._timers.due == self._set_for else 0.001)

@@ -135,6 +135,10 @@ class Node:
                 refusal = Refusal(Reason.TOO_LARGE, f"the command is over the log's {self.log.max_payload} bytes")
             except UnicodeError:
                 refusal = Refusal(Reason.MALFORMED, "the request holds text that is not valid Unicode")
+            except Exception as error:  # Raised from here, it would leave every later command waiting for ever.
+                refusal = Refusal(Reason.SERVER_ERROR, "internal error")
+                if len(group) == 1:
+                    logger.error("a command could not be encoded", exc_info=error)
             if len(group) == 1:
                 group[0] = (None, group[0][1], group[0][2], refusal)
             else:
@@ -199,8 +203,7 @@ class Node:
             )
         for command, done, context, outcome in self._writing[0]:
             if command is not None:
-                for observer in self.after_loss:
-                    observer(command)
+                _tell(self.after_loss, command)
             try:
                 done(refusal if outcome is None else outcome, context)
             except Exception:
@@ -221,13 +224,21 @@ class Node:
 
     def _announce(self, command: Command) -> None:
         self.instructions += 1
-        for observer in self.after_command:
-            observer(command)
+        _tell(self.after_command, command)
 
     def fail(self, error: LogError) -> None:
         """The state can no longer be trusted, so nothing more is applied, published or saved."""
-        self.failure = error
+        self.failure = self.failure or error
         self.failed.set()
+
+
+def _tell(observers: list[Callable[[Command], None]], command: Command) -> None:
+    """They are told in the middle of a group, whose rest must be applied and answered whatever they do."""
+    for observer in observers:
+        try:
+            observer(command)
+        except Exception:
+            logger.exception("an observer of commands failed")
 
 
 def _resolve(outcome: Outcome, future: "asyncio.Future[Outcome]") -> None:
