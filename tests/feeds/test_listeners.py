@@ -1,3 +1,5 @@
+import pytest
+
 from tests.feeds.venue import ANN, BOB, BTC, CAT, ETH
 from wsx.engine.commands import Batch, SetIndex, Transfer
 from wsx.engine.instructions import BlockTrade, Cancel, Place
@@ -63,6 +65,7 @@ def test_index_prices_are_heard(venue):
     assert [index.price for index in heard] == [100]
 
 
+@pytest.mark.tracebacks
 def test_a_listener_that_raises_is_logged_and_the_others_still_hear(venue, caplog):
     heard = []
     for listener in (lambda item: 1 / 0), heard.append:
