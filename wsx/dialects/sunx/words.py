@@ -7,6 +7,9 @@ from wsx.engine.orders import Cause, PositionSide, SelfTrade, Side, TimeInForce,
 
 DIALECT = "sunx"
 
+Json = dict[str, object]
+
+CONTRACT_TYPES = {"perpetual": "swap", "spot": "spot"}
 SIDES: dict[str, Side] = {side: side for side in get_args(Side)}
 POSITION_SIDES: dict[str, PositionSide] = {side: side for side in get_args(PositionSide)}
 TIMES_IN_FORCE: dict[str, TimeInForce] = {tif: tif for tif in get_args(TimeInForce)}

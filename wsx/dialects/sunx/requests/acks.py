@@ -6,11 +6,11 @@ from typing import TypeVar
 from wsx.dialects.common.fields import MAX_INT64
 from wsx.dialects.common.venue import Refused
 from wsx.dialects.sunx.codes import error
+from wsx.dialects.sunx.words import Json
 from wsx.engine.instructions import Result
 from wsx.engine.orders import Order
 from wsx.engine.refusals import Refusal
 
-Json = dict[str, object]
 Spell = Callable[[str, str], Json]
 """Writes an order id and a client id. Either may be empty."""
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from wsx.dialects.common.fields import Fields, show
 from wsx.dialects.common.venue import Refused
 from wsx.dialects.sunx import words
-from wsx.dialects.sunx.requests.acks import SUCCESS, Json, Spell, failed_item, ids_of, items, succeeded
+from wsx.dialects.sunx.requests.acks import SUCCESS, Spell, failed_item, ids_of, items, succeeded
 from wsx.dialects.sunx.requests.caller import Caller, client_id
 from wsx.dialects.sunx.requests.orders import (
     listed,
@@ -21,6 +21,7 @@ from wsx.dialects.sunx.requests.orders import (
     read_place,
     read_replace,
 )
+from wsx.dialects.sunx.words import Json
 from wsx.engine.commands import Batch
 from wsx.engine.instructions import (
     BlockTrade,

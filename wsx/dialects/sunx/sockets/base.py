@@ -10,9 +10,9 @@ from wsx.dialects.common.session import Session
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.dialects.sunx import quotas
 from wsx.dialects.sunx.contracts import Contracts
-from wsx.dialects.sunx.requests.acks import Json
 from wsx.dialects.sunx.requests.caller import Caller
 from wsx.dialects.sunx.signing import verify
+from wsx.dialects.sunx.words import Json
 from wsx.engine.refusals import Reason, Refusal
 from wsx.net.rates import Quota, Window
 from wsx.net.socket import Socket

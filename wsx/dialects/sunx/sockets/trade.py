@@ -1,6 +1,5 @@
 """`/ws/v1/trade`: order entry."""
 
-import asyncio
 import secrets
 from functools import partial
 
@@ -11,18 +10,17 @@ from wsx.dialects.common.venue import Refused, Venue
 from wsx.dialects.sunx import quotas
 from wsx.dialects.sunx.codes import error
 from wsx.dialects.sunx.contracts import Contracts
-from wsx.dialects.sunx.requests.acks import SUCCESS, Json, socket_ids
+from wsx.dialects.sunx.requests.acks import SUCCESS, socket_ids
 from wsx.dialects.sunx.requests.caller import Caller
 from wsx.dialects.sunx.requests.plain import NOT_PLAIN, PlaceMany, PlaceOne, PlainReader, decode, many_acks, one_ack
+from wsx.dialects.sunx.requests.reads import READS
 from wsx.dialects.sunx.requests.writes import WRITES, Plan, switch
 from wsx.dialects.sunx.sockets.base import PrivateSocket
+from wsx.dialects.sunx.words import Json
 from wsx.engine.commands import Batch, EndSessions, OpenSession, Outcome
 from wsx.engine.orders import Terms
 from wsx.engine.refusals import Reason, Refusal
 from wsx.net.socket import Socket
-from wsx.node.node import Node
-
-RETRY_SECONDS = 0.5
 
 
 class TradeSocket(PrivateSocket):
@@ -55,9 +53,28 @@ class TradeSocket(PrivateSocket):
             self._account = next(iter(self.venue.exchange.users[self._user].accounts), 0)
 
     def request(self, op: str, frame: Fields, cid: Json) -> None:
-        if op not in WRITES and op != "cancel_on_disconnect":
+        if op in READS:
+            self.read(partial(self._answer_read, op, frame, cid), partial(self._refusal, cid), quota=quotas.READING)
+        elif op in WRITES or op == "cancel_on_disconnect":
+            self._write(op, frame.get("data"), cid)
+        else:
             raise frame.bad("op", "is not an op of this socket", Reason.MALFORMED)
-        data = frame.get("data")
+
+    def explain(self, refusal: Refusal) -> Json:
+        return error(refusal)
+
+    def closed(self) -> None:
+        super().closed()
+        if self._session:
+            self.venue.node.execute(EndSessions(self._session))
+            self._session = ""
+
+    async def _answer_read(self, op: str, frame: Fields, cid: Json) -> bytes:
+        caller = self.signed_in()
+        self.count(quotas.SOCKET)
+        return self.encode(SUCCESS | {"data": await READS[op](caller, caller.fields(frame.get("data")))}, cid)
+
+    def _write(self, op: str, data: object, cid: Json) -> None:
         try:
             caller = self.signed_in()
             self.count(quotas.SOCKET)
@@ -70,15 +87,6 @@ class TradeSocket(PrivateSocket):
             refusal = self.venue.admit(self.key, "trade", quotas.TRADING) or refused.refusal
             self.venue.note(self.key, refusal)
             self.reply(self._refusal(cid, refusal))
-
-    def explain(self, refusal: Refusal) -> Json:
-        return error(refusal)
-
-    def closed(self) -> None:
-        super().closed()
-        if self._session:
-            _end_session(self.venue.node, self._session)
-            self._session = ""
 
     def _cancel_on_disconnect(self, caller: Caller, on: bool, cid: Json) -> None:
         """Orders name the session as they are read, so the switch decides for those that follow it."""
@@ -120,13 +128,3 @@ class TradeSocket(PrivateSocket):
 
     def _refusal(self, cid: Json, refusal: Refusal) -> bytes:
         return self.encode(error(refusal), cid)
-
-
-def _end_session(node: Node, session: str) -> None:
-    """Keep trying while the log is out of reach. If the process ends first, the next start ends the session."""
-
-    def done(outcome: Outcome, context: object) -> None:
-        if isinstance(outcome, Refusal) and node.failure is None:
-            asyncio.get_running_loop().call_later(RETRY_SECONDS, partial(_end_session, node, session))
-
-    node.submit(EndSessions(session), done)

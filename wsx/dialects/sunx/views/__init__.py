@@ -1,0 +1,1 @@
+"""The objects of replies and pushes."""

@@ -1,0 +1,141 @@
+"""Contracts and market data. As on the venue, public volumes and counts add up both sides of each trade."""
+
+from collections.abc import Callable
+
+from wsx.dialects.common.formats import number
+from wsx.dialects.sunx import words
+from wsx.dialects.sunx.words import Json
+from wsx.engine.book import Book
+from wsx.engine.markets import Market
+from wsx.engine.risk import next_funding
+from wsx.engine.units import ONE, divide_up, format_units
+from wsx.feeds.candles import Candle
+from wsx.feeds.depth import Best, Depth, Level
+from wsx.feeds.periods import DAY, HOUR, MINUTE, MONTH, WEEK
+from wsx.feeds.tape import Trade
+from wsx.feeds.tickers import Ticker
+
+Write = Callable[[int], object]
+"""Writes an amount: `number`, or `format_units` where the venue has strings."""
+
+PERIODS = {
+    **{f"{minutes}min": minutes * MINUTE for minutes in (1, 5, 15, 30, 60)},
+    "1hour": HOUR,
+    "4hour": 4 * HOUR,
+    "1day": DAY,
+    "1week": WEEK,
+    "1mon": MONTH,
+}
+MOST_BARS = 2000
+
+_MERGED_STEPS = ((0, 6), (1, 7), (2, 8), (3, 9), (4, 10), (5, 11), (14, 12), (15, 13))
+_BUCKETS = (1, *(ONE * 10**power // 10**5 for power in range(7)))
+DEPTH_STEPS = {
+    f"step{step}": (levels, bucket)
+    for steps, bucket in zip(_MERGED_STEPS, _BUCKETS, strict=True)
+    for step, levels in zip(steps, (150, 20), strict=True)
+}
+"""How many levels each step has, and the price range that one level covers: none, or 0.00001 to 10."""
+
+_CONTRACT_STATUSES = {"open": 1, "auction": 2, "halted": 3}
+
+
+def bucket_ticks(market: Market, bucket: int) -> int:
+    return divide_up(bucket, market.tick)
+
+
+def names(market: Market) -> Json:
+    kind = words.CONTRACT_TYPES[market.kind]
+    return {
+        "symbol": market.base,
+        "contract_code": market.symbol,
+        "pair": f"{market.base}-{market.quote}",
+        "contract_type": kind,
+        "business_type": kind,
+    }
+
+
+def contract_view(book: Book, now: int) -> Json:
+    market = book.market
+    return names(market) | {
+        "contract_size": number(market.lot),
+        "price_tick": number(market.tick),
+        "contract_status": _CONTRACT_STATUSES[book.state],
+        "support_margin_mode": "cross",
+        "create_date": "19700101",
+        "settlement_date": str(next_funding(book, now) or ""),
+        "settlement_period": format_units(0 if book.spot else market.funding_interval * ONE // HOUR),
+        "delivery_date": "",
+        "delivery_time": "",
+        "trade_partition": market.quote,
+        "min_volume": str(market.min_lots),
+        "max_volume": str(market.max_lots),
+        "max_lever": "1" if book.spot else str(market.max_leverage),
+        "maker_fee": format_units(market.maker_fee),
+        "taker_fee": format_units(market.taker_fee),
+    }
+
+
+def level_view(market: Market, level: Level) -> list[object]:
+    return [number(level[0] * market.tick), level[1]]
+
+
+def depth_view(market: Market, channel: str, depth: Depth, *, changes: bool = False) -> Json:
+    bids, asks = (depth.bid_changes, depth.ask_changes) if changes else (depth.bids, depth.asks)
+    return {
+        "ch": channel,
+        "version": depth.version,
+        "id": depth.sequence,
+        "mrid": depth.sequence,
+        "ts": depth.time,
+        "bids": [level_view(market, level) for level in bids],
+        "asks": [level_view(market, level) for level in asks],
+    }
+
+
+def best_view(market: Market, best: Best | Ticker) -> Json:
+    return {"bid": level_view(market, best.bid), "ask": level_view(market, best.ask)}
+
+
+def trades_view(market: Market, trades: list[Trade], write: Write = number, extra: Json | None = None) -> Json:
+    """The trades of one taker."""
+    data = [
+        {
+            "id": trade.id,
+            "ts": trade.time,
+            "price": write(trade.price * market.tick),
+            "amount": write(2 * trade.lots * ONE),
+            "quantity": write(2 * trade.lots * market.lot),
+            "trade_turnover": write(2 * trade.lots * trade.price * market.tick_value),
+            "direction": trade.side,
+            **(extra or {}),
+        }
+        for trade in trades
+    ]
+    return {"id": max(trade.id for trade in trades), "ts": trades[0].time, "data": data}
+
+
+def bar_view(market: Market, candle: Candle, write: Write = number) -> Json:
+    return {
+        "id": candle.start // 1000,
+        "mrid": candle.last_trade,
+        "open": write(candle.open * market.tick),
+        "close": write(candle.close * market.tick),
+        "high": write(candle.high * market.tick),
+        "low": write(candle.low * market.tick),
+        "vol": write(2 * candle.lots * ONE),
+        "amount": write(2 * candle.lots * market.lot),
+        "trade_turnover": write(2 * candle.value),
+        "count": 2 * candle.trades,
+    }
+
+
+def price_bar_view(market: Market, candle: Candle) -> Json:
+    """A bar of the index or the mark price, in which all but the id are strings."""
+    bar = bar_view(market, candle, format_units) | {"count": "0"}
+    del bar["mrid"]
+    return bar
+
+
+def detail_view(market: Market, ticker: Ticker, now: int, write: Write = number) -> Json:
+    return bar_view(market, ticker.rolling, write) | best_view(market, ticker) | {"id": now // 1000, "ts": now}
