@@ -44,6 +44,7 @@ async def test_the_house_has_followed_by_the_time_the_price_is_set(serve, operat
     moved = await ok(api.put("markets/ETH-USDT/index", json={"price": "2000"}))
     assert (moved["bid"], moved["index"], moved["ask"]) == ("1999.8", "2000", "2000.2")
     assert (await api.delete("markets/ETH-USDT/index")).status_code == 409
+    assert (await api.post("accounts/house-maker/withdrawals", json={"asset": "BTC", "amount": 1})).status_code == 409
     assert [account["name"] for account in await ok(api.get("accounts"))] == ["alice", "alice", "bob"]
 
 

@@ -98,6 +98,8 @@ class Controls:
         return self.exchange.keys[name]
 
     async def pay(self, account: Account, payment: Payment, *, out: bool = False) -> None:
+        if out and account.user in HOUSE_USERS:
+            raise Refused(Reason.CONFLICT, "the house needs its money to keep clear of liquidation")
         reference = payment.reference and _REFERENCE.format(reference=payment.reference)
         amount = -payment.amount if out else payment.amount
         await self.run(commands.Transfer(account.id, payment.asset, amount, reference))

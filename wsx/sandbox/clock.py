@@ -21,7 +21,7 @@ class ManualClock:
         await house.settle()
         end, stride = self.now + milliseconds, max(STEP, milliseconds // MOST_STEPS)
         while house.markets and house.stepped + stride <= end:
-            self.now = house.stepped + stride
+            self.now = max(self.now, house.stepped + stride)
             await house.step(stride)
         self.now = end
         await node.execute(Tick())

@@ -44,10 +44,10 @@ class House:
         """Put up the first quotes. Unless it is `timed`, the caller takes the later steps. Raises `ConfigError`."""
         for entry in self._config.house:
             if not entry.follows:
-                self.add(entry, *(other for other in self._config.house if other.follows == entry.market))
+                self._add(entry, *(other for other in self._config.house if other.follows == entry.market))
         self._node.after_command.append(self._notice)
         await self.step(0)
-        if timed:
+        if timed and self._groups:
             self._stepping = asyncio.create_task(self._keep_stepping())
 
     async def stop(self) -> None:
@@ -58,21 +58,6 @@ class House:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
-
-    def add(self, leader: HouseConfig, *followers: HouseConfig) -> None:
-        """Make these markets from the next step on. Raises `ConfigError`."""
-        exchange, source = self._exchange, self._config.source
-        for user, name in HOUSE_USERS.items():
-            account = exchange.accounts.get(user)
-            if exchange.users.get(user) is not exchange.directory.names.get(name) or (account and account.user != user):
-                raise ConfigError(f"{source}: the house needs the name {name} and the id {user}, and one is taken")
-        script = None
-        if leader.prices_file:
-            points = read_prices(Path(source).parent / leader.prices_file, leader.decimal_mark, leader.date_order)
-            script = Script(points, leader.speed, leader.repeat)
-        group = Group(exchange, [leader, *followers], script)
-        self.markets.update({book.id: group for _, book in group.members})
-        self._groups = list(dict.fromkeys(self.markets.values()))
 
     async def step(self, elapsed: int) -> None:
         """Move each index by `elapsed` milliseconds' worth, requote, and perhaps trade."""
@@ -107,6 +92,20 @@ class House:
         """Wait until it has followed what others did to its markets."""
         while self._following and not self._following.done():
             await asyncio.wait([self._following])
+
+    def _add(self, leader: HouseConfig, *followers: HouseConfig) -> None:
+        exchange, source = self._exchange, self._config.source
+        for user, name in HOUSE_USERS.items():
+            account = exchange.accounts.get(user)
+            if exchange.users.get(user) is not exchange.directory.names.get(name) or (account and account.user != user):
+                raise ConfigError(f"{source}: the house needs the name {name} and the id {user}, and one is taken")
+        script = None
+        if leader.prices_file:
+            points = read_prices(Path(source).parent / leader.prices_file, leader.decimal_mark, leader.date_order)
+            script = Script(points, leader.speed, leader.repeat)
+        group = Group(exchange, [leader, *followers], script)
+        self.markets.update({book.id: group for _, book in group.members})
+        self._groups.append(group)
 
     def _may_act(self) -> bool:
         return self._node.leads and not self._node.problem and HOUSE_USERS.keys() <= self._exchange.accounts.keys()

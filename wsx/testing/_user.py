@@ -19,6 +19,8 @@ from wsx.feeds.query import Query
 from wsx.testing._thread import ServerThread
 from wsx.testing._values import Fill, Number, Order, VenueError, decimal, units, value_of
 
+_CCXT_CLASSES = {"htx": "sunx", "ndax": "alphapoint"}
+
 
 class User:
     """Get one from `Venue.add_user` or `Venue.user`. Nothing done through it is limited or struck by a fault."""
@@ -45,13 +47,14 @@ class User:
     def __repr__(self) -> str:
         return f"<User {self.name}>"
 
-    def ccxt_settings(self, exchange: str) -> dict[str, Any]:
-        """What points ccxt's class of that name at this venue as this user: `ccxt.NAME(user.ccxt_settings("NAME"))`."""
-        modules = {name: f"wsx.dialects.{name}.ccxt_settings" for name in self._thread.server.dialects}
+    def ccxt_settings(self, dialect: str) -> dict[str, Any]:
+        """The argument that points ccxt at this venue as this user. A dialect may go by the name of its ccxt class."""
+        server = self._thread.server
+        modules = {name: f"wsx.dialects.{name}.ccxt_settings" for name in server.dialects}
         modules = {name: module for name, module in modules.items() if find_spec(module)}
-        if exchange not in modules:
-            raise VenueError(f"there are ccxt settings for {', '.join(modules)}, and not for {exchange!r}")
-        return dict(import_module(modules[exchange]).settings(self._thread.server.url, self.key, self.secret, self.id))
+        if (module := modules.get(_CCXT_CLASSES.get(dialect, dialect))) is None:
+            raise VenueError(f"there are ccxt settings for {', '.join(modules)}, and not for {dialect!r}")
+        return dict(import_module(module).settings(server.url, self.key, self.secret, self.id))
 
     # Acting.
 
