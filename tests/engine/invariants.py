@@ -8,7 +8,7 @@ from msgspec import Raw, json
 from msgspec.structs import replace
 
 from wsx.engine import book as book_module
-from wsx.engine import matching, snapshot
+from wsx.engine import margin, matching, snapshot
 from wsx.engine.audit import audit
 from wsx.engine.commands import Batch, Command, Tick
 from wsx.engine.events import Events, OrderChanged
@@ -200,10 +200,25 @@ class Checked:
 def _foretold_match(book, desk, taker, limit):
     """Every match must go as the dry run says, since fill-or-kill and the funding of market orders rest on that."""
     expected, filled, value = preview(book, taker), taker.filled, taker.value
+    means = _means(book, desk, taker)
     cut_short = _match(book, desk, taker, limit)
+    if means is not None and book.spot:
+        assert (taker.value + taker.fee if taker.side == "buy" else taker.filled * book.market.lot) <= means
+    elif means is not None:
+        assert taker.value // desk.leverage + taker.fee <= means
     assert (taker.filled - filled, taker.value - value) == (expected.lots, expected.notional * book.prices.tick_value)
     assert expected.self_trade or taker.cause != "self_trade"
     return cut_short
+
+
+def _means(book, desk, taker):
+    """What a market order that closes nothing may spend, or None for any other order."""
+    if taker.type != "market" or (not book.spot and desk.positions[taker.position_side].closable(taker.side)):
+        return None
+    if not book.spot:
+        return max(margin.available(desk.wallet), 0)
+    wallet = (desk.buys if taker.side == "buy" else desk.sells).wallet
+    return max(margin.spendable(wallet) + wallet.credit * taker.terms.allow_borrow, 0)
 
 
 def _shown(side):

@@ -113,6 +113,7 @@ def test_cancelling_an_ended_order_says_how_it_ended(ann, bob):
     bob.sell(1)
 
     assert refused(ann.cancel(filled)) == Reason.ALREADY_FILLED
+    assert refused(bob.cancel(filled)) == Reason.UNKNOWN_ORDER
     assert refused(ann.cancel(cancelled)) == Reason.ALREADY_CANCELLED
     ann.batch(*[ann.bid(1, at=1, tif="ioc")] * 120)  # The harness remembers two generations of 60.
     assert refused(ann.cancel(filled)) == Reason.UNKNOWN_ORDER

@@ -139,6 +139,17 @@ def test_a_stop_holds_funds_at_its_trigger_and_is_cancelled_if_they_fall_short(v
     assert (poor.fate(stop), poor.held(), poor.balance()) == ("unfunded", 0, 110)
 
 
+def test_a_stop_priced_far_through_the_market_pays_for_no_loss_beyond_the_band(venue, bob):
+    poor = venue.trader("poor", 15)
+    venue.index(101)
+    bob.buy(1, at=99)
+    stop = poor.sell(1, at=1, tif="ioc", trigger=Trigger(100, watch="mark"))
+
+    venue.index(100)
+
+    assert poor.fate(stop) == "filled"
+
+
 def test_a_fired_order_with_no_price_to_peg_to_or_beyond_the_band_is_cancelled(venue, ann):
     venue.index(100)
     pegged = ann.buy(1, peg=Peg("opposite"), trigger=Trigger(101, watch="index"))

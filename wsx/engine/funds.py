@@ -24,10 +24,11 @@ def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0, waits: 
             price = bid.price  # A sell priced through the book opens its position at the bid, not at its limit.
         numerator, denominator = desk.hold_ratio
         wallet, order.hold = desk.wallet, -(-price * numerator // denominator)
-        index = book.prices.index
-        if index and (order.price > index if order.side == "buy" else order.price < index) and not (waits or book.spot):
-            order.hold += _loss(book, order, 1, reach(book, order))
-            had = 0  # A loss is real money, and what closing lots held was never paid for.
+        if index := book.prices.index:
+            worse_by = order.price - index if order.side == "buy" else index - order.price
+            if worse_by > 0 and not (waits or book.spot):
+                order.hold += min(worse_by, book.prices.band_high - index) * book.prices.tick_value
+                had = 0  # A loss is real money, and what closing lots held was never paid for.
     need = order.hold * order.open
     if book.market.max_position and (refusal := _position_limit(book, desk, order)):
         return refusal
