@@ -5,6 +5,7 @@ from starlette.responses import Response
 from starlette.routing import BaseRoute, Route
 
 from wsx.admin.api import Api
+from wsx.admin.console.routes import Console
 from wsx.admin.controls import Controls
 from wsx.admin.guard import Guard
 from wsx.admin.refusal_log import log_refusals
@@ -26,7 +27,8 @@ class Admin:
         log_refusals(venue)
 
     def routes(self) -> list[BaseRoute]:
-        return [Route("/metrics", self._metrics), *Api(self.controls, self._checkpoints).routes(self.guard)]
+        console, api = Console(self.controls), Api(self.controls, self._checkpoints)
+        return [Route("/metrics", self._metrics), *console.routes(self.guard), *api.routes(self.guard)]
 
     async def _metrics(self, request: Request) -> Response:
         from wsx.admin import metrics  # Slow to import, and many venues are never scraped.
