@@ -11,6 +11,8 @@ SUBCOMMANDS = [
     "init",
     "token",
     "admin",
+    "backup",
+    "verify",
     "load",
     "replay",
 ]

@@ -53,11 +53,7 @@ def connect(path: Path | None) -> sqlite3.Connection:
     """Open a history, and make it if it is new."""
     connection = sqlite3.connect(path or ":memory:", isolation_level=None, check_same_thread=False)
     try:
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > VERSION:
-            raise HistoryError(
-                f"{path} has history format {version}, and this wsx reads up to format {VERSION}: upgrade wsx"
-            )
+        version = check_version(connection, path)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute("PRAGMA synchronous = FULL")  # The log is trimmed on the strength of a commit.
         connection.execute("PRAGMA secure_delete = OFF")
@@ -68,6 +64,16 @@ def connect(path: Path | None) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+def check_version(connection: sqlite3.Connection, path: Path | None) -> int:
+    """The file's format, or 0 if it is new."""
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > VERSION:
+        raise HistoryError(
+            f"{path} has history format {version}, and this wsx reads up to format {VERSION}: upgrade wsx"
+        )
+    return version
 
 
 @contextmanager

@@ -41,17 +41,20 @@ class DataFolder:
                 raise LogError(f"cannot use {self.path} as the data folder: it is a file")
             LOCAL_DISK.make_directory(self.path)
             self.holds_venue()  # Before the lock, whose file would litter a folder that is not ours.
-            try:
-                self._lock.acquire(blocking=False)
-            except Timeout:
-                raise LogError(
-                    f"the data folder {self.path} is in use by another wsx process: stop it, or choose another folder"
-                ) from None
+            self.hold("stop it, or choose another folder")
             try:
                 self._claim()
             except BaseException:
                 self.close()
                 raise
+
+    def hold(self, advice: str) -> None:
+        """Only take the lock. `advice` says what to do if somebody else has it."""
+        with explaining(f"use {self.path} as the data folder"):
+            try:
+                self._lock.acquire(blocking=False)
+            except Timeout:
+                raise LogError(f"the data folder {self.path} is in use by another wsx process: {advice}") from None
 
     def close(self) -> None:
         self._lock.release()
