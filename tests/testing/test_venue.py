@@ -9,6 +9,7 @@ from decimal import Decimal
 import httpx
 import pytest
 
+from tests.dialects.cascade.wire import Cascade
 from wsx.testing import Depth, Venue, VenueError
 
 BTC = "BTC-USDT"
@@ -66,6 +67,17 @@ def test_the_clock_stands_still_until_it_is_advanced_and_then_funding_is_paid(ws
     assert (bot.balance("USD"), wsx_venue.now) == (49_990, datetime(2026, 1, 1, 8, tzinfo=UTC))
     wsx_venue.advance(timedelta(days=1))
     assert bot.balance("USD") == 49_960
+
+
+async def test_an_order_from_a_real_client_expires_when_the_clock_reaches_it(wsx_venue):
+    client, bob = Cascade(wsx_venue.url), wsx_venue.user("bob")
+    async with client.http:
+        await client.log_in_with_key()
+        await client.place(client.order(1, 100, expiresAt=int(wsx_venue.now.timestamp()) * 1000 + 3_600_000))
+    wsx_venue.advance(3599)
+    assert len(bob.open_orders()) == 1
+    wsx_venue.advance(1)
+    assert [order.cause for order in bob.orders()] == ["expired"]
 
 
 @pytest.mark.wsx_venue(house=True)

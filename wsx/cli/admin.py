@@ -161,7 +161,7 @@ def set_index(server: Remote, symbol: str, price: str) -> Any:
 @click.argument("symbol")
 @click.argument("rate")
 def set_funding_rate(server: Remote, symbol: str, rate: str) -> Any:
-    """Fix a funding rate, or with `none` let it follow the premium."""
+    """Fix a funding rate, or free it with `none`."""
     if rate == "none":
         return server.ask("DELETE", "markets", symbol, "funding-rate")
     return server.ask("PUT", "markets", symbol, "funding-rate", rate=rate)
@@ -184,7 +184,10 @@ def users(server: Remote) -> Any:
 @_leverage
 @_permissions
 def add_user(server: Remote, permissions: str, **fields: object) -> Any:
-    """Add a user with an account and a key, as in: carol USDT=25000."""
+    """Add a user with an account and a key.
+
+    BALANCES are opening deposits, as in: carol USDT=25000 BTC=1.
+    """
     return server.ask("POST", "users", permissions=permissions.split(","), **fields)
 
 
@@ -303,7 +306,7 @@ def clear_faults(server: Remote, fault: int | None) -> Any:
 
 @_action("position")
 def snapshot(server: Remote) -> Any:
-    """Take a snapshot now, so that a restart has less to replay."""
+    """Take a snapshot, so that a restart replays less."""
     return server.ask("POST", "snapshot")
 
 
