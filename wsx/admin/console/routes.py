@@ -37,6 +37,7 @@ class Console:
             Route("/console/data/markets/{symbol}/candles/{period}", self._public(self._candles)),
             Route("/console/{name}", serve_file),
             Route("/admin/console/ranking", guard(self._ranking)),
+            Route("/admin/console/faults", guard(self._faults)),
         ]
 
     def _public(self, view: Callable[[Request], Awaitable[bytes]]) -> Callable[[Request], Awaitable[Response]]:
@@ -70,3 +71,6 @@ class Console:
         house = request.query_params.get("house") == "true"
         body = await self._shared.get(("ranking", house), partial(self._views.ranking, house=house), _RANKING_SECONDS)
         return Response(body, media_type="application/json")
+
+    async def _faults(self, request: Request) -> object:
+        return self._views.faults()

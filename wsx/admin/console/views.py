@@ -1,7 +1,7 @@
 """What the console shows. No view's cost grows with the number of orders.
 
-A market's prices all have the decimals of its tick, and its sizes those of its lot, so that columns line up and the page
-can drop the point to get exact integers.
+A market's prices all have the decimals of its tick, and its sizes those of its lot, so that columns line up and the
+page can drop the point to get exact integers.
 """
 
 import asyncio
@@ -75,11 +75,23 @@ class Views:
             scored = [(reports.profit(each, worth), each) for each in accounts if each.user not in left_out]
             best, count = nlargest(RANKED, best + scored, key=itemgetter(0)), count + len(scored)
         rows = [
-            {"id": account.id, "name": exchange.users[account.user].name, "profit": format_units(profit)}
-            | {"orders": len(account.orders)}
+            {
+                "id": account.id,
+                "name": exchange.users[account.user].name,
+                "orders": len(account.orders),
+                "profit": format_units(profit),
+            }
             for profit, account in best
         ]
         return {"asset": asset, "count": count, "accounts": rows}
+
+    def faults(self) -> list[Report]:
+        """As the operator API has them, with the name of the user whom each strikes."""
+        users = self._exchange.users
+        return [
+            reports.fault(armed) | {"name": None if armed.fault.user is None else users[armed.fault.user].name}
+            for armed in self._venue.faults.live()
+        ]
 
     def _ticker(self, book: Book) -> Report:
         spec, text, ticker = book.market, _Text(book.market), self._feeds.tickers.get(book.id)

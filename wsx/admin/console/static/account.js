@@ -44,7 +44,7 @@ function show({ id, name, asset, equity, positions, orders, balances, open_order
   table(find("#positions"), POSITIONS, positions, positionCells);
   table(find("#orders"), ORDERS, orders, orderCells);
   table(find("#balances"), BALANCES, balances, balanceCells);
-  const idle = asset && !count && !positions.length ? "No positions or open orders" : "";
+  const idle = count || positions.length ? "" : "No positions or open orders";
   write(find("#unlisted"), count > orders.length ? `and ${number(count - orders.length)} older orders` : idle);
 }
 

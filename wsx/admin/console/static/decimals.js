@@ -24,9 +24,9 @@ export function rounded(text, places) {
   return fromDigits((digits + (digits < 0n ? -unit : unit) / 2n) / unit, places);
 }
 
-/** A price moved by a whole percentage, to the nearest tick. The two have equal places. */
+/** A price moved by a whole percentage, to the nearest tick. */
 export function moved(price, percent, tick) {
   const step = digitsOf(tick);
-  const ticks = ((digitsOf(price) / step) * BigInt(100 + percent) + 50n) / 100n;
+  const ticks = ((digitsOf(padded(price, placesOf(tick))) / step) * BigInt(100 + percent) + 50n) / 100n;
   return fromDigits(ticks * step, placesOf(tick));
 }

@@ -8,14 +8,14 @@ import { operate } from "./token.js";
 const form = find("#faults form");
 const kinds = form.elements.kind;
 
-export const refreshFaults = poll(1500, async () => showFaults(await operate("faults")));
+export const refreshFaults = poll(1500, async () => showFaults(await operate("console/faults")));
 
 export function showFaults(faults) {
   find("#clear-faults").hidden = !faults.length;
   list(find("#faults ul"), faults, makeRow, (fault, row) => {
     row.dataset.id = fault.id;
-    const name = [...kinds.options].find(({ value }) => value === fault.kind).text;
-    return [fault.delay ? `${name} of ${fault.delay} s` : name, describe(fault)];
+    const kind = [...kinds.options].find(({ value }) => value === fault.kind).text;
+    return [fault.delay ? `${kind} of ${fault.delay} s` : kind, describe(fault)];
   });
 }
 
@@ -26,9 +26,9 @@ function makeRow() {
   return row;
 }
 
-function describe({ user, request, chance, count, struck, ends }) {
+function describe({ name, request, chance, count, struck, ends }) {
   const parts = [
-    user === null ? "everybody" : `user ${user}`,
+    name ?? "everybody",
     request && words(request),
     chance < 1 && `chance ${chance}`,
     count ? `struck ${struck} of ${count}` : `struck ${struck}`,

@@ -31,7 +31,7 @@ export function showMarkets(markets, ticker) {
   const empty = find("#markets .empty");
   find("#market-list").hidden = !shown.length;
   empty.hidden = shown.length > 0;
-  write(empty, markets.length ? "No market matches." : "No markets yet. Add one in the configuration or with wsx admin.");
+  write(empty, markets.length ? "No market matches." : "No markets yet. The operator can add them.");
 }
 
 export function showTicker(ticker) {

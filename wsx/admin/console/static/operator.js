@@ -9,6 +9,7 @@ import { session, signedIn } from "./token.js";
 
 function show() {
   write(find("#operator"), signedIn() ? "Sign out" : "Operator");
+  document.body.classList.toggle("operating", signedIn());
   for (const panel of document.querySelectorAll(".private")) panel.hidden = !signedIn();
   if (signedIn()) {
     for (const refresh of [refreshRanking, refreshRefusals, refreshFaults]) refresh();

@@ -12,7 +12,7 @@ const DAY = 86_400_000;
 /** Returns the candle under the pointer, or else the latest. */
 export function drawCandles(canvas, candles, minutes, camera) {
   const pen = new Pen(canvas);
-  if (!candles.length || pen.height < 3 * LEGEND) return null;
+  if (!candles.length || Math.min(pen.width, pen.height) < 4 * LEGEND) return null;
   const plot = new Plot(pen, candles, camera);
   plot.drawAxes(minutes);
   plot.drawBars();
@@ -54,7 +54,7 @@ class Plot {
   constructor(pen, candles, { pitch, back, pointer }) {
     Object.assign(this, { pen, candles, pitch, pointer });
     this.places = placesOf(candles[0][1]);
-    this.right = pen.width - Math.max(40, pen.measure(number(candles.at(-1)[2]))) - 20;
+    this.right = pen.width - Math.min(pen.measure(`0${number(candles.at(-1)[2])}`) + 16, pen.width / 2);
     this.bottom = pen.height - TIME_AXIS;
     this.bars = candles
       .map((candle, at) => ({ candle, x: Math.round(this.right - 16 - (candles.length - 0.5 - at - back) * pitch) }))

@@ -5,8 +5,9 @@ import { clock, words } from "./format.js";
 import { poll } from "./server.js";
 import { operate } from "./token.js";
 
-const makeRow = () =>
-  element("li", "", element("strong"), element("span", "badge"), element("time", "muted"), element("p"), element("p", "muted"));
+const PARTS = [["strong"], ["span", "badge"], ["time", "muted"], ["p"], ["p", "muted"]];
+
+const makeRow = () => element("li", "", ...PARTS.map((part) => element(...part)));
 
 export const refreshRefusals = poll(1500, async () => showRefusals(await operate("refusals?limit=50")));
 

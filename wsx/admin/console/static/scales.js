@@ -2,9 +2,10 @@
 
 /** Fit the prices from `low` to `high` between two heights. */
 export function priceScale(low, high, top, bottom) {
-  if (high - low < 8n) [low, high] = [low - 4n, high + 4n];
+  const missing = high / 500n + 8n - (high - low); // So that a quiet market does not look like a wild one.
+  if (missing > 0n) [low, high] = [low - missing / 2n, high + missing / 2n];
   const perPixel = Number(high - low) / (bottom - top);
-  const step = roundStep(BigInt(Math.ceil(44 * perPixel)));
+  const step = roundStep(BigInt(Math.ceil(36 * perPixel)));
   const marks = [];
   for (let mark = (low / step - 2n) * step; mark <= high + step; mark += step) if (mark >= 0n) marks.push(mark);
   return {

@@ -9,6 +9,7 @@ const [form, price, remove, nudges, states] = [
 ].map(find);
 
 let market = null;
+let nudging = Promise.resolve();
 
 export function steer(ticker) {
   if (ticker?.symbol !== market?.symbol) {
@@ -24,7 +25,20 @@ export function steer(ticker) {
   for (const button of states.children) button.ariaPressed = button.value === ticker?.state;
 }
 
-const change = (what, method, body) => operate(`markets/${encodeURIComponent(market.symbol)}/${what}`, method, body);
+function change(what, method, body, symbol = market.symbol) {
+  return operate(`markets/${encodeURIComponent(symbol)}/${what}`, method, body);
+}
+
+/** Each press starts from the server's price once the one before has landed, so quick presses add up. */
+function nudge(percent) {
+  const { symbol, tick } = market;
+  const move = async () => {
+    const { index, last } = (await operate("markets")).find((each) => each.symbol === symbol);
+    await change("index", "PUT", { price: moved(index ?? last, Number(percent), tick) }, symbol);
+  };
+  nudging = nudging.then(move, move);
+  return nudging;
+}
 
 function onPress(buttons, action) {
   for (const button of buttons) button.addEventListener("click", () => attempt(form, () => action(button.value)));
@@ -36,6 +50,4 @@ onSubmit(form, async () => {
 });
 onPress([remove], () => change("index", "DELETE"));
 onPress(states.children, (state) => change("state", "PUT", { state }));
-onPress(nudges.children, (percent) =>
-  change("index", "PUT", { price: moved(market.index ?? market.last, Number(percent), market.tick) }),
-);
+onPress(nudges.children, nudge);
