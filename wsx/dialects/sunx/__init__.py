@@ -4,7 +4,9 @@ from functools import partial
 
 from wsx.dialects.common.venue import Dialect, Venue
 from wsx.dialects.sunx.contracts import Contracts
+from wsx.dialects.sunx.requests.caller import Visitor
 from wsx.dialects.sunx.requests.plain import PlainReader
+from wsx.dialects.sunx.rest.table import ENTRIES
 from wsx.dialects.sunx.sockets.market import MarketSocket
 from wsx.dialects.sunx.sockets.notification import NotificationSocket
 from wsx.dialects.sunx.sockets.pushes import Pushes
@@ -15,6 +17,7 @@ def build(venue: Venue) -> Dialect:
     contracts = Contracts(venue)
     trade = partial(TradeSocket, venue, contracts, PlainReader(contracts, venue.limits.number_length))
     return Dialect(
+        routes=[route for entry in ENTRIES for route in entry.routes(Visitor(venue, contracts))],
         sockets={
             "/ws/v1/trade": partial(trade, gzip=False),
             "/linear-swap-trade": partial(trade, gzip=True),

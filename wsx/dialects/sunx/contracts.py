@@ -3,6 +3,7 @@
 from wsx.dialects.common.fields import Fields
 from wsx.dialects.common.symbols import Symbols
 from wsx.dialects.common.venue import Venue
+from wsx.dialects.sunx.words import MARGIN_MODES
 from wsx.engine.book import Book
 from wsx.engine.refusals import Reason
 
@@ -31,3 +32,15 @@ class Contracts(Symbols):
         """The market that a request names, or else every perpetual."""
         book = self.named(fields)
         return [book] if book else [book for book in self.listed().values() if not book.spot]
+
+    def perpetuals(self, fields: Fields) -> list[Book]:
+        """As `chosen`, for what spot markets do not have."""
+        fields.choice("margin_mode", MARGIN_MODES)
+        books = self.chosen(fields)
+        if any(book.spot for book in books):
+            raise fields.bad("contract_code", "is a spot market, not a perpetual", Reason.UNKNOWN_MARKET)
+        return books
+
+    def perpetual(self, fields: Fields) -> Book:
+        self.required(fields)
+        return self.perpetuals(fields)[0]

@@ -4,16 +4,26 @@ from dataclasses import dataclass
 
 from wsx.dialects.common.fields import MAX_INT64, Fields
 from wsx.dialects.common.venue import Refused, Venue
+from wsx.dialects.sunx import quotas
 from wsx.dialects.sunx.contracts import Contracts
 from wsx.engine.accounts import Account, Key
 from wsx.engine.orders import Ref
-from wsx.engine.refusals import Reason
+from wsx.engine.refusals import Reason, Refusal
 
 
 @dataclass(slots=True)
-class Caller:
+class Visitor:
+    """Anybody, signed in or not."""
+
     venue: Venue
     contracts: Contracts
+
+    def fields(self, data: object, what: str = "data") -> Fields:
+        return Fields({} if data is None else data, what, self.venue.limits.number_length)
+
+
+@dataclass(slots=True)
+class Caller(Visitor):
     key: Key
     session: str = ""
     """The session whose end is to cancel new orders, if the socket asked for that."""
@@ -22,8 +32,11 @@ class Caller:
     def is_operator(self) -> bool:
         return "operator" in self.key.permissions
 
-    def fields(self, data: object, what: str = "data") -> Fields:
-        return Fields({} if data is None else data, what, self.venue.limits.number_length)
+    def turn_away(self, refusal: Refusal) -> Refusal:
+        """What to answer a write that could not be read. It counts against the rate limit like any other."""
+        refusal = self.venue.admit(self.key, "trade", quotas.TRADING) or refusal
+        self.venue.note(self.key, refusal)
+        return refusal
 
     def account(self, fields: Fields) -> Account:
         return self.venue.account(self.key, fields.integer("account_id", 1) or 0)

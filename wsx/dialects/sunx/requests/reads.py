@@ -1,4 +1,4 @@
-"""The private reads, for the trade socket and REST alike."""
+"""The reads that the sockets and REST share."""
 
 from collections.abc import Awaitable, Callable
 from functools import partial
@@ -6,16 +6,18 @@ from functools import partial
 from msgspec.structs import replace
 
 from wsx.dialects.common.fields import Fields
-from wsx.dialects.common.venue import Refused
+from wsx.dialects.common.venue import Refused, Venue
 from wsx.dialects.sunx import words
 from wsx.dialects.sunx.requests.caller import Caller, client_id, named_order
 from wsx.dialects.sunx.requests.orders import listed
 from wsx.dialects.sunx.views.accounts import account_view, balance_view, position_view
-from wsx.dialects.sunx.views.markets import contract_view
+from wsx.dialects.sunx.views.markets import contract_view, series_view
 from wsx.dialects.sunx.views.orders import fill_view, order_view, peg_name, state_of, type_of
 from wsx.dialects.sunx.words import Json
+from wsx.engine.markets import Market
 from wsx.engine.orders import Order
 from wsx.engine.refusals import Reason
+from wsx.feeds.candles import Series
 from wsx.feeds.query import Query
 
 Read = Callable[[Caller, Fields], Awaitable[object]]
@@ -42,7 +44,7 @@ def page(fields: Fields, start_name: str = "from") -> Query:
     )
 
 
-def _search(caller: Caller, fields: Fields) -> Query:
+def search(caller: Caller, fields: Fields) -> Query:
     fields.choice("margin_mode", words.MARGIN_MODES)
     return replace(
         page(fields),
@@ -52,18 +54,22 @@ def _search(caller: Caller, fields: Fields) -> Query:
     )
 
 
-async def order(caller: Caller, fields: Fields) -> Json:
+async def find_order(caller: Caller, fields: Fields) -> Order:
     venue, market, ref = caller.venue, caller.contracts.filter(fields), named_order(fields)
     fields.choice("margin_mode", words.MARGIN_MODES)
-    accounts = caller.holder(fields, ref) or venue.exchange.users[caller.key.user].accounts
-    found = await venue.feeds.history.order(accounts, ref)
+    reachable = venue.exchange.accounts if caller.is_operator else venue.exchange.users[caller.key.user].accounts
+    found = await venue.feeds.history.order(caller.holder(fields, ref) or reachable, ref)
     if found is None or market not in (0, found.market):
         raise Refused(Reason.UNKNOWN_ORDER, f"there is no order {'with client id ' * isinstance(ref, str)}{ref}")
-    return order_view(venue.exchange, found)
+    return found
+
+
+async def order(caller: Caller, fields: Fields) -> Json:
+    return order_view(caller.venue.exchange, await find_order(caller, fields))
 
 
 async def open_orders(caller: Caller, fields: Fields) -> list[Json]:
-    orders = caller.venue.feeds.history.open_orders(caller.account(fields).id, _search(caller, fields))
+    orders = caller.venue.feeds.history.open_orders(caller.account(fields).id, search(caller, fields))
     return [order_view(caller.venue.exchange, order) for order in orders]
 
 
@@ -83,7 +89,7 @@ async def order_history(caller: Caller, fields: Fields) -> list[Json]:
         )
 
     query = replace(
-        _search(caller, fields),
+        search(caller, fields),
         traded=True if states and "canceled" not in states else None,
         where=wanted if states or kind or tif or peg else None,
     )
@@ -92,7 +98,7 @@ async def order_history(caller: Caller, fields: Fields) -> list[Json]:
 
 
 async def fills(caller: Caller, fields: Fields) -> list[Json]:
-    found = await caller.venue.feeds.history.fills(caller.account(fields).id, _search(caller, fields))
+    found = await caller.venue.feeds.history.fills(caller.account(fields).id, search(caller, fields))
     return [fill_view(caller.venue.exchange.books[fill.market].market, fill) for fill in found]
 
 
@@ -116,6 +122,21 @@ async def contracts(caller: Caller, fields: Fields) -> list[Json]:
     return [
         contract_view(each, caller.venue.now()) for each in ([book] if book else caller.contracts.listed().values())
     ]
+
+
+async def bars(venue: Venue, market: Market, period: int, series: Series, fields: Fields, limit: int) -> list[Json]:
+    """Those that start from `from` to `to`, in seconds. Of too many: the oldest with a `from`, else the newest."""
+    since, until = fields.integer("from"), fields.integer("to")
+    candles = await venue.feeds.charts.candles(
+        market.id,
+        period,
+        series,
+        since=since and since * 1000,
+        until=None if until is None else until * 1000 + 1,
+        limit=limit,
+        keep_oldest=bool(since),
+    )
+    return [series_view(market, series, candle) for candle in candles]
 
 
 READS: dict[str, Read] = {

@@ -46,6 +46,7 @@ Read = Callable[[Caller, Fields], Instruction]
 _ON_FAILURE: dict[str, OnFailure] = {"continue": "continue", "stop": "stop", "all_or_none": "all_or_none"}
 _SWITCH = {"1": True, "0": False, "on": True, "off": False, "true": True, "false": False}
 DEFAULT_TIME_OUT = 5000
+EXITS_GROUP = "#tpsl"
 
 
 @dataclass(slots=True)
@@ -150,7 +151,7 @@ def _setting(instruction: Instruction, setting: object) -> Plan:
 
 
 def place_batch_orders(caller: Caller, data: object) -> Plan:
-    orders = _array(data, "data")
+    orders = array(data, "data")
     _check(caller.venue.too_many(orders=len(orders)))
     return _itemised(caller, [(read_place, order) for order in orders])
 
@@ -170,7 +171,7 @@ def cancel_batch_orders(caller: Caller, data: object) -> Plan:
 def bulk_orders(caller: Caller, data: object) -> Plan:
     fields = caller.fields(data)
     on_failure = fields.choice("on_failure", _ON_FAILURE) or "continue"
-    requests = _array(fields.required("requests", fields.get("requests")), "requests")
+    requests = array(fields.required("requests", fields.get("requests")), "requests")
     _check(caller.venue.too_many(total=len(requests)))
     return _itemised(caller, [_bulk_step(request) for request in requests], on_failure)
 
@@ -203,7 +204,7 @@ def _itemised(caller: Caller, steps: list[tuple[Read, object]], on_failure: OnFa
     return Plan(instructions, report, on_failure)
 
 
-def _array(value: object, name: str) -> list[object]:
+def array(value: object, name: str) -> list[object]:
     if not isinstance(value, list):
         raise Refused(Reason.MALFORMED, f"{name} must be an array, not {show(value)}", name)
     if not value:
@@ -236,7 +237,7 @@ def place_sliced_order(caller: Caller, data: object) -> Plan:
     for index in range(1, count):
         later = replace(terms, delay=terms.delay + index * interval) if interval else replace(terms, parent=-1)
         slices.append(replace(whole, lots=lots + (index < larger), client_id="", terms=later))
-    return Plan([*slices], _all_placed, "all_or_none")
+    return Plan([*slices], all_placed, "all_or_none")
 
 
 def place_tpsl_orders(caller: Caller, data: object) -> Plan:
@@ -263,17 +264,17 @@ def place_tpsl_orders(caller: Caller, data: object) -> Plan:
                 trigger=Trigger(
                     plan.trigger_price, "touch" if prefix == "tp" else "stop", plan.watch, protect=plan.protect
                 ),
-                link=Link("#tpsl", "oco"),
+                link=Link(EXITS_GROUP, "oco"),
                 session=caller.session,
             )
             named = client_id(fields, f"{prefix}_client_order_id")
             orders.append(replace(closing, price=plan.price, client_id=named, terms=terms))
     if not orders:
         raise Refused(Reason.MISSING_FIELD, "tp_trigger_price or sl_trigger_price is missing")
-    return Plan(orders, _all_placed, "all_or_none")
+    return Plan(orders, all_placed, "all_or_none")
 
 
-def _all_placed(results: list[Result], spell: Spell) -> list[Json]:
+def all_placed(results: list[Result], spell: Spell) -> list[Json]:
     _check(next((r for r in results if isinstance(r, Refusal) and r.reason is not Reason.SKIPPED), None))
     return items((succeeded(result, Order) for result in results), spell)
 

@@ -15,7 +15,7 @@ from wsx.dialects.sunx.views import markets as views
 from wsx.dialects.sunx.words import Json
 from wsx.engine.markets import Market
 from wsx.engine.refusals import Reason
-from wsx.feeds.candles import Candle, Series
+from wsx.feeds.candles import Series
 from wsx.feeds.depth import Best, Depth
 from wsx.feeds.subscriptions import Subscription
 from wsx.feeds.tickers import Ticker
@@ -81,7 +81,7 @@ def find_channel(venue: Venue, contracts: Contracts, name: str, *, incremental: 
         return channel(watch, tick, partial(_fast_depth_tick, market, name, False), incremental)
     if kind in _SERIES and detail in views.PERIODS:
         period, series = views.PERIODS[detail], _SERIES[kind]
-        tick = partial(_bar_tick, market, series)
+        tick = partial(views.series_view, market, series)
         return channel(partial(feeds.charts.watch, market.id, period, series=series), tick, tick, bars=(period, series))
     raise _invalid(name)
 
@@ -102,7 +102,3 @@ def _detail_tick(venue: Venue, market: Market, ticker: Ticker) -> Json:
 
 def _fast_depth_tick(market: Market, name: str, changes: bool, depth: Depth) -> Json:
     return views.depth_view(market, name, depth, changes=changes) | {"event": "update" if changes else "snapshot"}
-
-
-def _bar_tick(market: Market, series: Series, candle: Candle) -> Json:
-    return views.bar_view(market, candle) if series == "trade" else views.price_bar_view(market, candle)

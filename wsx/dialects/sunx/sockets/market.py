@@ -10,6 +10,7 @@ from wsx.dialects.common.session import MAX_SUBSCRIPTIONS
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.dialects.sunx import quotas
 from wsx.dialects.sunx.contracts import Contracts
+from wsx.dialects.sunx.requests.reads import bars
 from wsx.dialects.sunx.sockets.base import FIRST_SNAPSHOT_SECONDS, BeatingSocket, echo
 from wsx.dialects.sunx.sockets.channels import Channel, find_channel
 from wsx.dialects.sunx.views.markets import MOST_BARS
@@ -72,16 +73,8 @@ class MarketSocket(BeatingSocket):
         channel = find_channel(self.venue, self.contracts, name)
         if channel.bars is None:
             raise frame.bad("req", "is not a topic of bars, which alone can be requested")
-        since, until = frame.integer("from"), frame.integer("to")
-        candles = await self.venue.feeds.charts.candles(
-            channel.market.id,
-            *channel.bars,
-            since=since and since * 1000,
-            until=None if until is None else until * 1000 + 1,
-            limit=MOST_BARS,
-            keep_oldest=bool(since),
-        )
-        return self._ok(id | {"rep": name, "data": [channel.tick(candle) for candle in candles]})
+        data = await bars(self.venue, channel.market, *channel.bars, frame, MOST_BARS)
+        return self._ok(id | {"rep": name, "data": data})
 
     def _join(self, channel: Channel) -> None:
         if self._channels.get(channel.name) is channel:

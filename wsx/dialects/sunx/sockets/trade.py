@@ -84,9 +84,7 @@ class TradeSocket(PrivateSocket):
             else:
                 self._cancel_on_disconnect(caller, switch(caller.fields(data)), cid)
         except Refused as refused:
-            refusal = self.venue.admit(self.key, "trade", quotas.TRADING) or refused.refusal
-            self.venue.note(self.key, refusal)
-            self.reply(self._refusal(cid, refusal))
+            self.reply(self._refusal(cid, self.caller.turn_away(refused.refusal) if self.caller else refused.refusal))
 
     def _cancel_on_disconnect(self, caller: Caller, on: bool, cid: Json) -> None:
         """Orders name the session as they are read, so the switch decides for those that follow it."""

@@ -6,10 +6,11 @@ from wsx.dialects.common.formats import number
 from wsx.dialects.sunx import words
 from wsx.dialects.sunx.words import Json
 from wsx.engine.book import Book
+from wsx.engine.events import Funding
 from wsx.engine.markets import Market
-from wsx.engine.risk import next_funding
+from wsx.engine.risk import funding_rate, next_funding
 from wsx.engine.units import ONE, divide_up, format_units
-from wsx.feeds.candles import Candle
+from wsx.feeds.candles import Candle, Series
 from wsx.feeds.depth import Best, Depth, Level
 from wsx.feeds.periods import DAY, HOUR, MINUTE, MONTH, WEEK
 from wsx.feeds.tape import Trade
@@ -27,6 +28,8 @@ PERIODS = {
     "1mon": MONTH,
 }
 MOST_BARS = 2000
+UNLIMITED = 10**15
+"""Stands for no limit, where the venue always has a number of contracts."""
 
 _MERGED_STEPS = ((0, 6), (1, 7), (2, 8), (3, 9), (4, 10), (5, 11), (14, 12), (15, 13))
 _BUCKETS = (1, *(ONE * 10**power // 10**5 for power in range(7)))
@@ -76,6 +79,38 @@ def contract_view(book: Book, now: int) -> Json:
     }
 
 
+def tier_view(market: Market) -> Json:
+    """A market has one risk tier."""
+    return {
+        "contract_code": market.symbol,
+        "margin_mode": "cross",
+        "max_lever": str(market.max_leverage),
+        "maintenance_margin_rate": format_units(market.maintenance_rate),
+        "min_volume": "0",
+        "max_volume": str(market.max_position or UNLIMITED),
+    }
+
+
+def funding_view(book: Book, now: int) -> Json:
+    coming = _funding(book.market, next_funding(book, now), funding_rate(book))
+    return coming | {"estimated_rate": None, "next_funding_time": None}
+
+
+def paid_funding_view(market: Market, funding: Funding) -> Json:
+    rates = dict.fromkeys(("realized_rate", "avg_premium_index"), format_units(funding.rate))
+    return _funding(market, funding.time, funding.rate) | rates
+
+
+def _funding(market: Market, time: int, rate: int) -> Json:
+    return {
+        "symbol": market.base,
+        "contract_code": market.symbol,
+        "fee_asset": market.quote,
+        "funding_time": str(time),
+        "funding_rate": format_units(rate),
+    }
+
+
 def level_view(market: Market, level: Level) -> list[object]:
     return [number(level[0] * market.tick), level[1]]
 
@@ -97,21 +132,21 @@ def best_view(market: Market, best: Best | Ticker) -> Json:
     return {"bid": level_view(market, best.bid), "ask": level_view(market, best.ask)}
 
 
-def trades_view(market: Market, trades: list[Trade], write: Write = number, extra: Json | None = None) -> Json:
+def trade_view(market: Market, trade: Trade, write: Write = number) -> Json:
+    return {
+        "id": trade.id,
+        "ts": trade.time,
+        "price": write(trade.price * market.tick),
+        "amount": write(2 * trade.lots * ONE),
+        "quantity": write(2 * trade.lots * market.lot),
+        "trade_turnover": write(2 * trade.lots * trade.price * market.tick_value),
+        "direction": trade.side,
+    }
+
+
+def trades_view(market: Market, trades: list[Trade]) -> Json:
     """The trades of one taker."""
-    data = [
-        {
-            "id": trade.id,
-            "ts": trade.time,
-            "price": write(trade.price * market.tick),
-            "amount": write(2 * trade.lots * ONE),
-            "quantity": write(2 * trade.lots * market.lot),
-            "trade_turnover": write(2 * trade.lots * trade.price * market.tick_value),
-            "direction": trade.side,
-            **(extra or {}),
-        }
-        for trade in trades
-    ]
+    data = [trade_view(market, trade) for trade in trades]
     return {"id": max(trade.id for trade in trades), "ts": trades[0].time, "data": data}
 
 
@@ -130,8 +165,10 @@ def bar_view(market: Market, candle: Candle, write: Write = number) -> Json:
     }
 
 
-def price_bar_view(market: Market, candle: Candle) -> Json:
-    """A bar of the index or the mark price, in which all but the id are strings."""
+def series_view(market: Market, series: Series, candle: Candle) -> Json:
+    """In a bar of the index or the mark price, all but the id are strings."""
+    if series == "trade":
+        return bar_view(market, candle)
     bar = bar_view(market, candle, format_units) | {"count": "0"}
     del bar["mrid"]
     return bar
