@@ -121,7 +121,7 @@ class Api:
 
     async def _accounts(self, request: Request) -> object:
         asked = _query(request, bodies.Ranking)
-        asset = asked.asset or self._usual_asset()
+        asset = asked.asset or reports.usual_asset(self._exchange)
         worth = reports.worths(self._exchange, asset)
         accounts = [each for each in self._exchange.accounts.values() if asked.house == "true" or _is_trader(each.user)]
         best = nlargest(asked.limit, accounts, key=lambda account: reports.profit(account, worth))
@@ -147,11 +147,8 @@ class Api:
         return self._statement(account)
 
     def _statement(self, account: Account) -> reports.Report:
-        asset = self._usual_asset()
+        asset = reports.usual_asset(self._exchange)
         return reports.account(self._exchange, account, asset, reports.worths(self._exchange, asset))
-
-    def _usual_asset(self) -> str:
-        return next((book.market.quote for book in self._exchange.books.values()), "USD")
 
     # Refusals and faults.
 

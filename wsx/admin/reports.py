@@ -49,6 +49,11 @@ def key(found: Key) -> Report:
     return {"key": found.id, "user": found.user, "permissions": found.permissions, "revoked": bool(found.revoked_by)}
 
 
+def usual_asset(exchange: Exchange) -> str:
+    """What profit is counted in, unless another asset is asked for."""
+    return next((book.market.quote for book in exchange.books.values()), "USD")
+
+
 def worths(exchange: Exchange, asset: str) -> dict[str, int]:
     """What one of each asset is worth in `asset`, where the markets' marks say. The dollars count as equal."""
     known = dict.fromkeys(_DOLLARS if asset in _DOLLARS else [asset], ONE)

@@ -15,13 +15,13 @@ QUIET = [
 
 
 @asynccontextmanager
-async def chromium():
+async def chromium(*flags):
     from playwright.async_api import async_playwright  # Only `tox -e browser` has it.
 
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     assert path, "these tests need chromium on PATH"
     async with (
         async_playwright() as playwright,
-        await playwright.chromium.launch(executable_path=path, args=QUIET) as it,
+        await playwright.chromium.launch(executable_path=path, args=[*QUIET, *flags]) as it,
     ):
         yield it

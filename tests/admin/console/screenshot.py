@@ -10,7 +10,7 @@ from tests.venues import add_user, market, place
 from wsx import config
 from wsx.admin.bodies import NewFault
 from wsx.engine.commands import Batch
-from wsx.engine.instructions import Cancel, Place
+from wsx.engine.instructions import Place
 from wsx.sandbox.clock import ManualClock
 from wsx.server import Server
 
@@ -46,7 +46,6 @@ async def _quote_and_blunder(server, clock, bots):
         orders = [Place(account, spec.id, side, 40, index + gap, client_id=name) for side, gap, name in rungs]
         await server.node.execute(Batch(user, orders))
     blunders = {
-        "night-owl": lambda account: Cancel(account, "dip-7"),
         "mean-revert": lambda account: Place(account, spec.id, "sell", 100, index * 9 // 10),
         "grid-bot": lambda account: Place(account, spec.id, "buy", 100, index - 900, client_id="dip-1"),
         "momentum": lambda account: Place(account, spec.id, "buy", 5000, index),
@@ -57,8 +56,8 @@ async def _quote_and_blunder(server, clock, bots):
 
 
 async def main(path):
-    async with contest() as server, chromium() as browser:
-        page = await browser.new_page(viewport={"width": 1440, "height": 860})
+    async with contest() as server, chromium("--disable-lcd-text") as browser:
+        page = await browser.new_page(viewport={"width": 1400, "height": 780})
         await page.goto(server.url)
         await page.click("#operator")
         await page.fill("#token", server.admin.token)

@@ -68,7 +68,7 @@ class Views:
 
     async def ranking(self, *, house: bool) -> Report:
         exchange, left_out = self._exchange, {VENUE} if house else {VENUE, *HOUSE_USERS}
-        asset = next((book.market.quote for book in exchange.books.values()), "USD")
+        asset = reports.usual_asset(exchange)
         worth, count = reports.worths(exchange, asset), 0
         best: list[tuple[int, Account]] = []
         async for accounts in _in_turns(exchange.accounts.values(), ACCOUNTS_PER_TURN):
