@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from wsx.config.model import Address, Amount, Asset, Count, KeyId, Leverage, Name, Rate, Seconds, Secret, Step
 from wsx.config.reader import FloatText, Mistake, Scalar, measure, read, text, whole
+from wsx.dialects.common.nesting import MAX_DEPTH, too_deep
 from wsx.dialects.common.venue import Refused
 from wsx.engine.commands import Permission
 from wsx.engine.instructions import PositionMode
@@ -100,9 +101,12 @@ class Export(Struct):
 def parse(body: bytes) -> dict[str, object]:
     """A JSON object whose numbers keep every digit. A null counts as left out."""
     try:
-        table = json.loads(body or b"{}", parse_float=FloatText, parse_constant=FloatText)
+        written = body.decode(json.detect_encoding(body))
+        if too_deep(written):
+            raise ValueError(f"it is nested too deeply: the limit is {MAX_DEPTH} levels")
+        table = json.loads(written or "{}", parse_float=FloatText, parse_constant=FloatText)
         json.dumps(table, ensure_ascii=False).encode()  # Half a surrogate pair can be neither stored nor quoted.
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise Refused(Reason.MALFORMED, f"the body is not JSON: {ascii(str(error))[1:-1]}") from None
     if not isinstance(table, dict):
         raise Refused(Reason.MALFORMED, "the body must be a JSON object")

@@ -79,12 +79,6 @@ def turned_away(refusal: Refusal) -> Json:
     return {"Authenticated": False, "Locked": False, "errormsg": refusal.message}
 
 
-def admit_log_out(venue: Venue, key: Key) -> None:
-    """Any key may log out, but that is written to the log, so it counts against the user's limit."""
-    if refusal := venue.admit(key, next(iter(key.permissions), "read")):
-        raise Refused(refusal)
-
-
 async def revoke(venue: Venue, shown: Pass) -> Json:
     if shown.claims and isinstance(outcome := await venue.tokens.revoke(shown.claims), Refusal):
         raise Refused(outcome)

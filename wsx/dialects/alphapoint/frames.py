@@ -7,6 +7,7 @@ from typing import Final
 import msgspec
 import orjson
 
+from wsx.dialects.common.nesting import too_deep
 from wsx.net.socket import Socket
 from wsx.net.topics import Topic
 
@@ -34,9 +35,11 @@ _decode = msgspec.json.Decoder(Frame).decode
 
 
 def read_request(data: bytes) -> Frame | None:
+    if too_deep(data):
+        return None
     try:
         frame = _decode(data)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
+    except (msgspec.DecodeError, UnicodeError):
         return None
     return frame if frame.m in _REQUESTS else None
 

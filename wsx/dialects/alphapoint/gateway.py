@@ -113,7 +113,7 @@ class Gateway(Session):
     async def _log_out(self, params: Params) -> Json:
         if (shown := self._pass) is None:
             return replies.SUCCESS
-        access.admit_log_out(self.venue, shown.key)
+        self.venue.admit_log_out(shown.key)
         self._streams.leave_private()
         self.sign_out()
         self._pass = None

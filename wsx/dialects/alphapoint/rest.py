@@ -56,7 +56,7 @@ async def _answer(catalog: Catalog, call: Call) -> Response:
         await call.read(shown.key)
         return json_response(await reads.CALLS[name](catalog, shown.key, await _params(call)))
     await call.public()
-    access.admit_log_out(venue, shown.key)
+    venue.admit_log_out(shown.key)
     return json_response(await access.revoke(venue, shown))
 
 

@@ -68,8 +68,9 @@ async def ecdsa_login(request: Request) -> object:
 
 
 async def logout(request: Request) -> object:
-    claims = request.login().claims
-    await request.public()  # A key needs no permission to give up its own token.
+    key, claims = request.login()
+    await request.public()
+    request.venue.admit_log_out(key)
     outcome = await request.venue.tokens.revoke(claims)
     if isinstance(outcome, Refusal):
         raise Refused(outcome)

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from wsx.dialects.common.nesting import MAX_DEPTH, too_deep
 from wsx.dialects.common.venue import Refused
 from wsx.engine.markets import Market
 from wsx.engine.refusals import Reason
@@ -27,12 +28,12 @@ class Numeral(str):
 _decode = msgspec.json.Decoder(float_hook=Numeral).decode
 
 
-def decode_json(data: bytes | str | msgspec.Raw, what: str = "the request") -> Any:
+def decode_json(data: bytes | str, what: str = "the request") -> Any:
     """Free-form JSON, with a `Numeral` wherever there would be a float."""
+    if too_deep(data):
+        raise Refused(Reason.MALFORMED, f"{what} is nested too deeply: the limit is {MAX_DEPTH} levels")
     try:
         return _decode(str(data) if type(data) is Numeral else data)  # msgspec takes no subclass of str.
-    except RecursionError:
-        raise Refused(Reason.MALFORMED, f"{what} is nested too deeply") from None
     except (msgspec.DecodeError, UnicodeError) as error:
         raise Refused(Reason.MALFORMED, f"{what} is not valid JSON: {error}") from None
 

@@ -102,12 +102,12 @@ class Session:
         venue, key = self.venue, self.key
         refusal = venue.admit(key, "trade", quota) or venue.size_refusal(batch)
         if refusal is not None:
-            self._refuse(refusal, render, context)
+            self._refuse(refusal, render, context, size)
         elif venue.faults.armed and (fault := venue.fault(batch.user, batch)):
             self._suffer(
                 fault,
                 partial(self.submit, batch, _silence if fault.kind == "lose_ack" else render, context, size),
-                partial(self._refuse, render=render, context=context),
+                partial(self._refuse, render=render, context=context, size=size),
             )
         else:
             self.submit(batch, render, context, size)
@@ -125,7 +125,8 @@ class Session:
         venue, key = self.venue, self.key
 
         def refused(refusal: Refusal) -> None:
-            self._in_turn(lambda: self._send(refuse(refusal)))
+            if (payload := refuse(refusal)) is not None:
+                self.reply(payload)
 
         def proceed(lose_reply: bool = False) -> None:
             if not lose_reply:
@@ -141,7 +142,7 @@ class Session:
 
     def reply(self, payload: bytes) -> None:
         """Send an answer that is ready, behind those that are not."""
-        self._in_turn(partial(self.socket.send, payload))
+        self._in_turn(partial(self.socket.send, payload), len(payload))
 
     # Pushes.
 
@@ -176,23 +177,25 @@ class Session:
         if payload is not None:
             self.socket.send(payload)
 
-    def _in_turn(self, action: Callable[[], object]) -> None:
+    def _in_turn(self, action: Callable[[], object], size: int = 0) -> None:
+        """`size` is how many bytes the action holds on to while it waits."""
         if not self._in_flight:
             action()
             return
-        self._in_flight += 1
+        weight = 1 + (size >> 10)
+        self._in_flight += weight
         if self._in_flight >= self.venue.limits.in_flight:
             self._hold_back()
-        self.venue.node.in_turn([], self._answer, (_act, action, 1))
+        self.venue.node.in_turn([], self._answer, (_act, action, weight))
 
     def _hold_back(self) -> None:
         if not self._full:
             self._full = True
             self.socket.pause()
 
-    def _refuse(self, refusal: Refusal, render: Render, context: object) -> None:
+    def _refuse(self, refusal: Refusal, render: Render, context: object, size: int) -> None:
         self.venue.note(self.key, refusal)
-        self._in_turn(lambda: self._send(render(refusal, context)))
+        self._in_turn(lambda: self._send(render(refusal, context)), size)
 
     def _produce(self, produce: Produce, refuse: Refuse) -> None:
         reply: bytes | Awaitable[bytes | None] | None = None

@@ -4,6 +4,8 @@ import hashlib
 import secrets
 from typing import Any
 
+from wsx.dialects.common.formats import same_secret
+from wsx.dialects.common.nesting import SAFE_DEPTH
 from wsx.engine.accounts import Key
 from wsx.engine.commands import Outcome, Remember
 from wsx.node.clock import wall_clock
@@ -38,6 +40,8 @@ class Tokens:
         """The claims of a token that is genuine, unexpired and not revoked."""
         import jwt
 
+        if len(token) > SAFE_DEPTH:  # Its header is parsed before its signature is checked.
+            return None
         try:
             claims: dict[str, Any] = jwt.decode(
                 token, self.secret, ["HS256", "HS512"], audience=audience, options={"verify_iat": False}
@@ -60,7 +64,9 @@ class Tokens:
 
     def key_of(self, claims: dict[str, Any]) -> Key | None:
         key = self._node.exchange.keys.get(claims.get("key", ""))
-        return key if key and not key.revoked_by and self._fingerprint(key) == claims.get("fingerprint") else None
+        if key is None or key.revoked_by:
+            return None
+        return key if same_secret(self._fingerprint(key), claims.get("fingerprint", "")) else None
 
     def _fingerprint(self, key: Key) -> str:
         identity = f"{key.user}\n{key.secret}\n{key.public_key}".encode()

@@ -60,6 +60,8 @@ FAULT_REFUSALS = {
     "outage": Refusal(Reason.UNAVAILABLE, "the venue is unavailable (an injected fault)"),
 }
 
+LOG_OUTS = Quota("a user's log-out", 1000, 3600)
+
 _REQUEST_KINDS: dict[type, RequestKind] = {
     Place: "place",
     ClosePositions: "place",
@@ -119,6 +121,14 @@ class Venue:
         if self.limits.rate == "off":
             return None
         return self._count(self.shared_quota, key.user) or self.count(quota, key.user)
+
+    def admit_log_out(self, key: Key) -> None:
+        """Any key may give up a token. The venue must remember each until it expires, so they are rationed."""
+        refusal = self.admit(key, next(iter(key.permissions), "read"))
+        if refusal is None and self.limits.rate != "off":
+            refusal = self._count(LOG_OUTS, key.user)
+        if refusal is not None:
+            raise Refused(refusal)
 
     def count(self, quota: Quota | None, who: Hashable) -> Refusal | None:
         """Count a request against one of the venue's published limits, if those apply."""

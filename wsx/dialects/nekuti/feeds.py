@@ -71,13 +71,15 @@ class FeedSession(Session):
         def answer() -> None:
             if len(topics) > _MOST_TOPICS:
                 raise Refused(Reason.TOO_LARGE, f"a request may name {_MOST_TOPICS} topics")
+            joined: set[str] = set()  # A partial can be large, so one request gets each only once.
             for topic, feeds in [(topic, self._feeds(topic)) for topic in topics]:
                 self.socket.send(orjson.dumps({"success": True, op: topic}))
                 for name, join in feeds.items():
-                    if op == "subscribe":
-                        join(name)
-                    else:
+                    if op == "unsubscribe":
                         self.unsubscribe(name)
+                    elif name not in joined:
+                        joined.add(name)
+                        join(name)
 
         self.read(answer, _error, public=self._account is None)
 
