@@ -134,11 +134,11 @@ async def print_fills(maker: MarketMaker) -> None:
         await asyncio.sleep(1)
 
 
-async def main(*url: str) -> None:
+async def main(url: str = MarketMaker.url) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
-    async with MarketMaker(*url) as maker:
+    async with MarketMaker(url) as maker:
         print(f"quoting {maker.contract_code} at {maker.url}; Ctrl-C stops")
         fills = asyncio.create_task(print_fills(maker))
         while not stop.is_set():

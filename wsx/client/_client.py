@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Literal, TypeVar, Unpack
 
 from wsx.client._book import LocalBook
-from wsx.client._endpoint import MARKET
 from wsx.client._errors import Refused
 from wsx.client._fields import HistoryFields, Period, SearchFields, Series
 from wsx.client._replies import (
@@ -21,7 +20,7 @@ from wsx.client._replies import (
     read_candle,
     read_trades,
 )
-from wsx.client._requests import Json, Request, exact, known
+from wsx.client._requests import Json, exact, known
 from wsx.client._streams import Stream
 from wsx.client._trading import Trading
 
@@ -116,8 +115,7 @@ class Client(Trading):
         """Up to 2000, oldest first. The last `close` of the index or mark series is its present price."""
         span = exact(**{"from": start_time, "to": end_time})
         frame = {"req": _bars(contract_code, period, series)} | {name: time // 1000 for name, time in span.items()}
-        reply = await (await self._connected_to(MARKET)).ask(frame, Request("req", frame))
-        return [read_candle(bar) for bar in reply["data"]]
+        return [read_candle(bar) for bar in await self._ask_market(frame)]
 
     # Streams.
 

@@ -36,6 +36,7 @@ class Session:
         self._main = TRADE if key else MARKET
         self._connections: dict[str, Connection] = {}
         self._changing = asyncio.Lock()
+        self._in_use = False
         # A random start keeps clients of one account apart, and below 2^53 an id survives any JSON reader.
         self._client_ids = count(2**51 + secrets.randbits(52))
 
@@ -60,21 +61,30 @@ class Session:
 
     async def connect(self) -> None:
         """Connect and sign in, unless connected. Nothing of an earlier connection is sent or switched on again."""
-        await self._connected_to(self._main)
+        async with self._changing:
+            await self._connection_to(self._main)
+            self._in_use = True
 
     async def close(self) -> None:
         """Close the connection and every stream. Requests that are still in flight raise `UnknownOutcome`."""
         async with self._changing:
+            self._in_use = False
             await asyncio.gather(
                 *(connection.close() for connection in self._connections.values()),
                 *(stream.close() for stream in self._source.open),
             )
 
-    async def _connected_to(self, path: str) -> Connection:
+    async def _connection_to(self, path: str) -> Connection:
+        if path not in self._connections or not self._connections[path].is_open:
+            self._connections[path] = await Connection.open(self._endpoint, path)
+        return self._connections[path]
+
+    async def _ask_market(self, frame: Json) -> Any:
         async with self._changing:
-            if path not in self._connections or not self._connections[path].is_open:
-                self._connections[path] = await Connection.open(self._endpoint, path)
-            return self._connections[path]
+            if not self._in_use:  # Nothing would close the socket.
+                raise NotSent("this needs `async with` or `connect()` first")
+            connection = await self._connection_to(MARKET)
+        return (await connection.ask(frame, Request("req", frame)))["data"]
 
     async def _ask(self, op: str, data: Json | list[Json]) -> Any:
         if TRADE not in self._connections:
