@@ -11,6 +11,8 @@ from websockets.exceptions import ConnectionClosed
 
 from tests.dialects.sunx.wire import MARKET, NOTIFICATION, TRADE, auth, order, parse, sign
 from tests.venues import run, until
+from wsx.dialects.common.session import Session
+from wsx.dialects.common.venue import FAULT_REFUSALS
 from wsx.engine.commands import RevokeKey, SetKey
 
 FOR_EVER = {"clock_skew_seconds": 1e10}
@@ -184,6 +186,11 @@ async def test_which_sockets_use_gzip(server, connect, path, zipped):
     await wire.send({"op": "ping", "ts": "1"})
     raw = await wire.socket.recv()
     assert (gzip.decompress(raw).decode() if zipped else raw) == '{"op":"pong","ts":"1"}'
+
+
+async def test_an_outage_at_sign_in_is_not_taken_for_a_bad_key(server, connect, monkeypatch):
+    monkeypatch.setattr(Session, "sign_in", lambda session, key: FAULT_REFUSALS["outage"])
+    assert (await (await connect(server, TRADE)).exchange(auth(server.url, TRADE, "bob")))["err-code"] == 1004
 
 
 def hold_windows_open(monkeypatch):

@@ -312,6 +312,18 @@ async def test_cancel_on_disconnect(serve, connect, ending):
     assert {server.node.exchange.find_order(2, int(id)).cause for id in bound} == {"disconnect"}
 
 
+async def test_get_order_waits_for_what_another_socket_left_on_its_way_to_the_log(server, bob, connect, monkeypatch):
+    node, other, held = server.node, await connect(server, TRADE, "bob"), []
+    with monkeypatch.context() as slow_disk:
+        slow_disk.setattr(node.log, "append", lambda *record: held.append(record))
+        await bob.send({"op": "place_order", "data": order("buy", 1, 100, client_order_id=41)})
+        await until(lambda: held)
+        await other.send({"op": "get_order", "data": {"client_order_id": 41}})
+        await until(lambda: any(session.socket.paused for session in server.venue.sessions[2]))
+    node.log.append(*held[0])
+    assert (await other.receive())["data"]["state"] == "new"
+
+
 async def test_paging_goes_either_way(bob):
     await bob.do("place_batch_orders", [order("buy", 1, 100)] * 12)
 

@@ -155,3 +155,5 @@ async def test_an_order_from_another_dialect_keeps_its_client_id(server, bob, ne
     placed = await place(server, 2, "BTC-USDT", "buy", "0.001", 60000, client_id='a "b"', tag="other:{")
     assert (await news.push("orders"))["data"]["client_order_id"] == 'a "b"'
     assert (await bob.do("cancel_order", order_id=placed.id))["client_order_id"] == 'a "b"'
+    placed = await place(server, 2, "BTC-USDT", "buy", "0.001", 60000, client_id="\\")
+    assert (await bob.do("cancel_batch_orders", order_id=[placed.id]))[0]["client_order_id"] == "\\"

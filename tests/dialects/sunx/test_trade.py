@@ -320,6 +320,8 @@ async def test_cancelling_several_and_all(bob, extra):
     assert await cancel("cancel_batch_orders", **named, order_id=["1", 99]) == [(200, "1"), (1061, "99")]
     assert await cancel("cancel_batch_orders", **named, client_order_id=[42, "9"]) == [(200, "2"), (1061, None)]
     assert await cancel("cancel_batch_orders", **named, order_id=["x", None]) == [(1067, "x"), (1066, None)]
+    [unknown] = await bob.do("cancel_batch_orders", {"client_order_id": [9]} | extra)
+    assert (unknown["client_order_id"], unknown["clientOrderId"]) == ("9", "9")
     assert await cancel("cancel_all_orders", position_side="long") == []
     assert await cancel("cancel_all_orders", **named, side="sell") == [(200, "4")]
     assert await cancel("cancel_all_orders") == [(200, "3"), (200, "5")]

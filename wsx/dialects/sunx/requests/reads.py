@@ -58,7 +58,9 @@ async def find_order(caller: Caller, fields: Fields) -> Order:
     venue, market, ref = caller.venue, caller.contracts.filter(fields), named_order(fields)
     fields.choice("margin_mode", words.MARGIN_MODES)
     reachable = venue.exchange.accounts if caller.is_operator else venue.exchange.users[caller.key.user].accounts
-    found = await venue.feeds.history.order(caller.holder(fields, ref) or reachable, ref)
+    accounts = caller.holder(fields, ref) or reachable
+    await venue.node.drain()  # A socket that was lost may have left the order on its way to the log.
+    found = await venue.feeds.history.order(accounts, ref)
     if found is None or market not in (0, found.market):
         raise Refused(Reason.UNKNOWN_ORDER, f"there is no order {'with client id ' * isinstance(ref, str)}{ref}")
     return found

@@ -21,6 +21,8 @@ UNANSWERED_PINGS = 5
 FIRST_SNAPSHOT_SECONDS = 0.03
 """A first snapshot waits this long, as some clients start to listen only once they have read the acknowledgement."""
 
+_SIGN_IN_CODES = {Reason.RATE_LIMITED: 2030, Reason.SERVER_ERROR: 1000, Reason.UNAVAILABLE: 1004}
+
 
 def echo(fields: Fields, name: str) -> Json:
     """A field that a reply repeats as it came, or nothing if it did not come."""
@@ -121,7 +123,7 @@ class PrivateSocket(BeatingSocket):
             self.caller = self._sign_in(frame)
         except Refused as refused:
             refusal = refused.refusal
-            code = 2013 if refusal.field == "type" else 2030 if refusal.reason is Reason.RATE_LIMITED else 2003
+            code = 2013 if refusal.field == "type" else _SIGN_IN_CODES.get(refusal.reason, 2003)
             self.reply(self.encode(head | {"err-code": code, "err-msg": refusal.message}, cid))
             self.reply(self.encode({"op": "close"}, {}))
             self.close(CloseCode.POLICY_VIOLATION, "signing in failed")

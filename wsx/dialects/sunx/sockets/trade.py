@@ -12,7 +12,15 @@ from wsx.dialects.sunx.codes import error
 from wsx.dialects.sunx.contracts import Contracts
 from wsx.dialects.sunx.requests.acks import SUCCESS, socket_ids
 from wsx.dialects.sunx.requests.caller import Caller
-from wsx.dialects.sunx.requests.plain import NOT_PLAIN, PlaceMany, PlaceOne, PlainReader, decode, many_acks, one_ack
+from wsx.dialects.sunx.requests.plain import (
+    NOT_PLAIN,
+    CancelMany,
+    PlaceMany,
+    PlainReader,
+    PlainRequest,
+    many_acks,
+    one_ack,
+)
 from wsx.dialects.sunx.requests.reads import READS
 from wsx.dialects.sunx.requests.writes import WRITES, Plan, switch
 from wsx.dialects.sunx.sockets.base import PrivateSocket
@@ -30,27 +38,26 @@ class TradeSocket(PrivateSocket):
         self._core = venue.exchange.core
         self._size = 0
         """Of the frame that is being read."""
-        self._user = self._account = 0
-        """Set once the quick way is open."""
+        self._account = 0
+        """The user's default. While it is 0, every frame is read in the general way."""
         self._session = ""
         self._terms: Terms | None = None
 
     def message(self, data: bytes) -> None:
-        if account := self._account:
+        account, key = self._account, self.key
+        if account and key is not None:
             try:
-                request = decode(data)
-                orders = request.data
-                places = self._read_plain(orders if isinstance(orders, list) else [orders], account, self._terms)
+                request, instructions = self._read_plain(data, account, self._terms)
             except NOT_PLAIN:
                 pass
             else:
-                self.trade(Batch(self._user, places), self._render_plain, request, len(data))
+                batch = Batch(key.user, instructions, "continue", "operator" in key.permissions)
+                self.trade(batch, self._render_plain, request, len(data))
                 return
         self._size = len(data)
         super().message(data)
         if not account and self.key and not self.published_limits:
-            self._user = self.key.user
-            self._account = next(iter(self.venue.exchange.users[self._user].accounts), 0)
+            self._account = next(iter(self.venue.exchange.users[self.key.user].accounts), 0)
 
     def request(self, op: str, frame: Fields, cid: Json) -> None:
         if op in READS:
@@ -108,11 +115,11 @@ class TradeSocket(PrivateSocket):
         except Refused as refused:
             return self._refusal(cid, refused.refusal)
 
-    def _render_plain(self, outcome: Outcome, request: PlaceOne | PlaceMany) -> bytes:
+    def _render_plain(self, outcome: Outcome, request: PlainRequest) -> bytes:
         cid = request.cid
         if type(outcome) is list:
-            if type(request) is PlaceMany:
-                data = many_acks(outcome, request.data)
+            if type(request) is PlaceMany or type(request) is CancelMany:
+                data = many_acks(outcome, request)
             elif type(result := outcome[0]) is Refusal:
                 return self._render_plain(result, request)
             else:
