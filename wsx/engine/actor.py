@@ -49,16 +49,22 @@ class BookActor:
         book = self.book
         desk = book.desks.get(account.id) or book.desk(account)
         order = admit(book, desk, place)
-        if isinstance(order, Order):
+        if type(order) is Order:
             book.core.next_order += 1
             book.enlist(account, order)
-            self._begin(desk, order)
+            if order.extra is None and not account.watchers:
+                execute(book, desk, order)
+            else:
+                self._begin(desk, order)
+            if book.armed:
+                book.poll()
         return order
 
     def cancel(self, order: Order, cause: Cause) -> None:
-        self.book.cancel(order, cause)
-        if self.book.triggers.ladders:
-            self.book.poll()
+        book = self.book
+        book.cancel(order, cause)
+        if book.armed:
+            book.poll()
 
     def amend(self, order: Order, change: Amend) -> Refusal | None:
         refusal = amend(self.book, self.book.desks[order.account], order, change)
@@ -80,6 +86,7 @@ class BookActor:
             book.cancel(old, "replaced")
             book.enlist(account, new)
             self._begin(desk, new)
+            book.poll()
         return new
 
     def reserve(self, account: Account, place: Place) -> Order | Refusal:
@@ -199,11 +206,8 @@ class BookActor:
             book.tell(desk.account, "accepted", order)
             self._advance(desk, order)
         else:
-            if desk.account.watchers:
-                book.tell(desk.account, "accepted", order)
+            book.tell(desk.account, "accepted", order)
             execute(book, desk, order)
-        if book.triggers.ladders:
-            book.poll()
 
     def _advance(self, desk: Desk, order: Order) -> None:
         """Move a waiting order past each thing that it no longer waits for: parent, time, trigger and the market."""

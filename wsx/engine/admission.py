@@ -14,12 +14,13 @@ from wsx.engine.validation import price_refusal, size_refusal, state_refusal, te
 
 DAY = 86_400_000
 _CLOSING = Terms(reduce_only=True)
+_HEDGED = frozenset(("long", "short"))
 
 
 def admit(book: Book, desk: Desk, place: Place, leaving: Order | None = None) -> Order | Refusal:
     """`leaving` is an order that the new one replaces, and whose client id and place in the count it may have."""
     core, account = book.core, desk.account
-    lots, price, tif, client_id = place.lots, place.price, place.tif, place.client_id
+    lots, price, client_id = place.lots, place.price, place.client_id
     if client_id and account.client_ids.get(client_id, leaving) is not leaving:
         return duplicate_client_id(account.client_ids[client_id])
     if len(account.orders) >= core.open_order_limit and leaving is None:
@@ -27,18 +28,18 @@ def admit(book: Book, desk: Desk, place: Place, leaving: Order | None = None) ->
 
     now = core.now
     order = Order(
-        core.next_order, account.id, book.id, place.side, "limit", price or 0, lots, lots, client_id, tif,
+        core.next_order, account.id, book.id, place.side, "limit", price or 0, lots, lots, client_id, place.tif,
         place.post_only, "both", place.self_trade, now, now, place.terms, place.tag,
     )  # fmt: skip
     hedged = account.position_mode == "hedge" and not book.spot
-    if (hedged or place.position_side) and (refusal := _set_position_side(book, order, place, hedged)):
+    if (hedged or place.position_side in _HEDGED) and (refusal := _set_position_side(book, order, place, hedged)):
         return refusal
 
     # Most orders are plain limit orders on an open market, and have only their funds left to check.
     if (
         order.extra is None
         and price is not None
-        and (tif == "gtc" or (tif == "ioc" and not place.post_only))
+        and (place.tif == "gtc" or (place.tif == "ioc" and not place.post_only))
         and book.state == "open"
         and book.min_lots <= lots <= book.max_lots
         and 0 < price <= MAX_STEPS
@@ -57,8 +58,6 @@ def duplicate_client_id(holder: Order) -> Refusal:
 def _set_position_side(book: Book, order: Order, place: Place, hedged: bool) -> Refusal | None:
     side = place.position_side
     if not hedged:
-        if side == "both":
-            return None
         where = "a spot market" if book.spot else "an account in one-way mode"
         return Refusal(Reason.NOT_HEDGE_MODE, f"the position side is {side}, and {where} has no such side")
     if side == "both":

@@ -45,7 +45,13 @@ class BatchRunner:
         if batch.on_failure == "all_or_none":
             return self._all_or_none()
         for instruction in batch.instructions:
-            result = self._place(instruction) if type(instruction) is Place else self._other(instruction)
+            result: Result
+            if type(instruction) is Place:
+                result = self._place(instruction)
+            elif type(instruction) is Cancel:
+                result = self._cancel(instruction)
+            else:
+                result = self._other(instruction)
             results.append(result)
             if type(result) is Refusal:
                 self.reject(batch, instruction, result)
@@ -60,8 +66,6 @@ class BatchRunner:
 
     def _other(self, instruction: Instruction) -> Result:
         match instruction:
-            case Cancel():
-                return self._cancel(instruction)
             case Amend():
                 return self._amend(instruction)
             case Replace():
@@ -98,7 +102,7 @@ class BatchRunner:
 
     # Placing.
 
-    def _place(self, place: Place, *, reserve: bool = False) -> Order | Refusal:
+    def _place(self, place: Place, reserve: bool = False) -> Order | Refusal:
         account = self._core.accounts.get(place.account)
         if account is None or (account.user != self._batch.user and not self._batch.operator):
             return _unknown_account(place.account)
@@ -113,11 +117,9 @@ class BatchRunner:
         if reserve:
             return actor.reserve(account, place)
         order = actor.place(account, place)
-        if isinstance(order, Refusal):
-            return order
         if self._core.mailboxes:
             self._scheduler.drain()
-        return actor.book.view(order) if order.open else order
+        return actor.book.view(order) if type(order) is Order and order.open else order
 
     def _resolve(self, account: Account, place: Place, terms: Terms, replaces: int = 0) -> Place | Refusal:
         resolved = links.resolve(self._core, account, terms.as_requested(replaces), self._results, self._first_id)
@@ -268,6 +270,15 @@ class BatchRunner:
         return [self._core.accounts[own] for own in user.accounts] if user else []
 
     def _open_order(self, account_id: int, given: Ref, market: int) -> Order | Refusal:
+        owner = self._core.accounts.get(account_id)
+        if owner is not None and owner.user == self._batch.user:
+            order = owner.orders.get(given) if isinstance(given, int) else owner.client_ids.get(given)
+            if order is not None and (not market or market == order.market):
+                return order
+        return self._search(account_id, given, market)
+
+    def _search(self, account_id: int, given: Ref, market: int) -> Order | Refusal:
+        """Look wherever the user may, and among ended orders too, to say why there is nothing to change."""
         ref = given if isinstance(given, str) or given > 0 else links.absolute(given, self._results)
         anywhere = not account_id and self._batch.operator and isinstance(ref, int)
         accounts = self._core.accounts.values() if anywhere else self._accounts(account_id)

@@ -38,6 +38,8 @@ class Book:
         self.funding_rate: int | None = None
         """The operator's fixed rate, if there is one."""
         self.triggers = Triggers(self._watched)
+        self.armed = self.triggers.ladders
+        """Empty while no trigger is armed."""
         self.waiting: dict[int, Order] = {}
         self.desks: dict[int, Desk] = {}
         self.shrunk: list[Position] = []
@@ -185,7 +187,8 @@ class Book:
         desk = self.desks[order.account]
         account = desk.account
         self.lift(desk, order)
-        order.state, order.cause, order.open, order.updated = "cancelled", cause, 0, self.core.now
+        order.state, order.cause = "cancelled", cause
+        order.open, order.updated = 0, self.core.now
         self.retire(account, order)
         if account.watchers:
             self.tell(account, "cancelled", order)
@@ -197,15 +200,18 @@ class Book:
     def retire(self, account: Account, order: Order) -> None:
         """Move an order that has just ended from the open orders to the recent ones."""
         core = self.core
-        self.delist(account, order)
-        order.hold = 0
         core.events.ended.append(order)
         recent = core.recent
         recent[order.id] = order
-        if order.client_id:
-            recent[order.account, order.client_id] = order
-        if order.extra is not None and order.extra.alias:
-            recent[order.account, order.extra.alias] = order
+        order.hold = 0
+        if order.client_id or order.extra is not None:
+            self.delist(account, order)
+            if order.client_id:
+                recent[order.account, order.client_id] = order
+            if order.extra is not None and order.extra.alias:
+                recent[order.account, order.extra.alias] = order
+        else:
+            del account.orders[order.id]
         if len(recent) >= RECENT:
             core.older, core.recent = recent, {}
 
@@ -216,7 +222,7 @@ class Book:
         order: Order,
         fill: Fill | None = None,
     ) -> None:
-        if not order.ended:
+        if order.open:
             order.updated = self.core.now
         if account.watchers:
             self.core.events.changes.append(OrderChanged(change, self.view(order), fill))
@@ -230,7 +236,7 @@ class Book:
 
     def poll(self, watches: tuple[Watch, ...] = EVERY_WATCH) -> None:
         """Post the triggers that the present prices fire."""
-        if self.triggers.ladders and self.state == "open":
+        if self.armed and self.state == "open":
             for order in self.triggers.fire(watches, self.prices.diverged):
                 self.core.post(("fire", order, 0))
 
@@ -293,9 +299,8 @@ class Book:
 
 def hold(desk: Desk, order: Order, lots: int) -> None:
     """Set funds aside for so many of an order's lots, or if negative free them."""
-    if order.hold:
+    if amount := order.hold * lots:
         holds = desk.buys if order.side == "buy" else desk.sells
-        amount = order.hold * lots
         holds.lots += lots
         holds.held += amount
         holds.wallet.held += amount

@@ -17,19 +17,22 @@ def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0, waits: 
     `had` is what the order held until just now: it may keep that much unchecked. An order that `waits` is not
     measured against the index, which will have moved by the time it enters.
     """
-    if book.spot and order.side == "sell":
-        wallet, order.hold = desk.sells.wallet, book.market.lot
+    sells = order.side == "sell"
+    if sells and book.spot:
+        wallet, hold = desk.sells.wallet, book.market.lot
     else:
-        if order.side == "sell" and (bid := book.bids.best) is not None and bid.price > price:
+        if sells and (bid := book.bids.best) is not None and bid.price > price:
             price = bid.price  # A sell priced through the book opens its position at the bid, not at its limit.
         numerator, denominator = desk.hold_ratio
-        wallet, order.hold = desk.wallet, -(-price * numerator // denominator)
+        wallet = desk.wallet
+        hold = price * numerator if denominator == 1 else divide_up(price * numerator, denominator)
         if index := book.prices.index:
-            worse_by = order.price - index if order.side == "buy" else index - order.price
+            worse_by = index - order.price if sells else order.price - index
             if worse_by > 0 and not (waits or book.spot):
-                order.hold += min(worse_by, book.prices.band_high - index) * book.prices.tick_value
+                hold += min(worse_by, book.prices.band_high - index) * book.prices.tick_value
                 had = 0  # A loss is real money, and what closing lots held was never paid for.
-    need = order.hold * order.open
+    order.hold = hold
+    need = hold * order.open
     if book.market.max_position and (refusal := _position_limit(book, desk, order)):
         return refusal
     if need <= wallet.balance + wallet.floor - wallet.held and not (book.spot and wallet.positions):

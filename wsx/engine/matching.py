@@ -11,26 +11,28 @@ from wsx.engine.settlement import trade
 
 def execute(book: Book, desk: Desk, order: Order) -> None:
     """Trade what a funded order can at once, then rest or cancel what is left."""
-    limit = reach(book, order)
-    if book.state != "open":
-        crosses = False
-    elif order.side == "buy":
+    limit = order.price
+    if not limit or book.prices.index:
+        limit = reach(book, order)
+    if order.side == "buy":
         best = book.asks.best
         crosses = best is not None and best.price <= limit
     else:
         best = book.bids.best
         crosses = best is not None and best.price >= limit
 
-    if order.tif == "fok" and preview(book, order).lots < order.open:
+    tif = order.tif
+    if tif == "fok" and preview(book, order).lots < order.open:
         book.cancel(order, "fill_or_kill")
-    elif crosses and order.post_only:
-        book.cancel(order, "post_only")
-    elif crosses:
-        crosses = match(book, desk, order, limit)
+    elif crosses and book.state == "open":
+        if order.post_only:
+            book.cancel(order, "post_only")
+        elif match(book, desk, order, limit) and order.open:
+            book.cancel(order, "unfilled")
 
     if not order.open:
         return
-    if crosses or order.tif == "ioc" or order.type == "market":
+    if tif == "ioc" or not order.price:
         book.cancel(order, "unfilled")
     elif limit != order.price:
         book.cancel(order, "price_band")
@@ -44,27 +46,30 @@ def execute(book: Book, desk: Desk, order: Order) -> None:
 def match(book: Book, desk: Desk, taker: Order, limit: int) -> bool:
     """Trade against the other side at its prices, as far as `limit`. Says whether `MAX_TRADES` cut it short."""
     makers = book.asks if taker.side == "buy" else book.bids
-    sign = makers.sign
-    worst = sign * limit
-    core = book.core
-    end = core.next_trade + MAX_TRADES
-    while taker.open and core.next_trade < end:
-        level = makers.best
-        if level is None or sign * level.price < worst:
-            break
-        meet(book, front(level), desk, taker, level.price, taker.open)
-        if book.triggers.ladders:
+    core, user = book.core, desk.account.user
+    first, cut_short = core.next_trade, False
+    while (level := makers.best) is not None and (level.price - limit) * makers.sign >= 0:
+        maker = front(level)
+        maker_desk = book.desks[maker.account]
+        if maker.extra is None and maker_desk.account.user != user:
+            lots = maker.open if maker.open < taker.open else taker.open
+            trade(book, maker_desk, maker, desk, taker, level.price, lots, "match")
+        else:
+            meet(book, maker, desk, taker, level.price, taker.open)
+        if book.armed:
             book.poll(("last", "mark"))
+        if not taker.open or (cut_short := core.next_trade - first == MAX_TRADES):
+            break
     if book.shrunk:
         trim_closers(book)
-    return core.next_trade == end
+    return cut_short
 
 
 def front(level: Level) -> Order:
     """The order whose turn it is."""
-    for order in (level.queue or level.hidden or {}).values():
-        return order
-    raise AssertionError("an empty level was left on the book")
+    queue = level.queue or level.hidden
+    assert queue
+    return queue[next(iter(queue))]
 
 
 def meet(book: Book, maker: Order, taker_desk: Desk, taker: Order, price: int, lots: int) -> None:

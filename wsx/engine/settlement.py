@@ -6,6 +6,7 @@ from wsx.engine.book import Book
 from wsx.engine.core import DIGEST_FACTOR, DIGEST_MODULUS
 from wsx.engine.events import Fill, TradeKind
 from wsx.engine.orders import Order
+from wsx.engine.units import divide_up
 
 
 def trade(
@@ -21,19 +22,21 @@ def trade(
         prices.set_mark(price)
 
     notional = price * lots
-    maker_fee = taker_fee = 0
-    if kind != "takeover":
+    if kind == "takeover":
+        maker_fee = taker_fee = 0
+    else:
         numerator, denominator = book.maker_ratio
-        maker_fee = -(-notional * numerator // denominator)
+        maker_fee = notional * numerator if denominator == 1 else divide_up(notional * numerator, denominator)
         numerator, denominator = book.taker_ratio
-        taker_fee = -(-notional * numerator // denominator)
-        book.fee_wallet.balance += maker_fee + taker_fee
+        taker_fee = notional * numerator if denominator == 1 else divide_up(notional * numerator, denominator)
+    fees = maker_fee + taker_fee
+    book.fee_wallet.balance += fees
 
     value = notional * prices.tick_value
     maker_closed = _settle(book, maker_desk, maker, taker.id, True, price, lots, value, maker_fee, kind)
     taker_closed = _settle(book, taker_desk, taker, maker.id, False, price, lots, value, taker_fee, kind)
     core.next_trade += 1
-    outcome = (maker.id * 8191 + taker.id) * 131071 + notional + price + maker_fee + taker_fee
+    outcome = (maker.id + price) * (taker.id + lots) + fees
     core.digest = (core.digest * DIGEST_FACTOR + outcome) % DIGEST_MODULUS
 
     if maker.extra is not None or maker_desk.account.dependents:
@@ -82,10 +85,12 @@ def _settle(
                 del desk.wallet.positions[position], desk.prices.holders[position]
             elif closed < lots:
                 _open(position, now)
-        position.cost += paid + profit
+            position.cost += profit
+            desk.wallet.balance += profit
+        position.cost += paid
         position.fee += fee
         position.updated = now
-        desk.wallet.balance += profit - fee
+        desk.wallet.balance -= fee
         desk.prices.refloor(position)
 
     if lots == order.open:
