@@ -79,3 +79,5 @@ class Refusal(Struct, frozen=True, array_like=True, tag="refusal", gc=False):
     message: str
     field: str = ""
     """The request field at fault, in the dialect's own spelling, where a dialect made the refusal."""
+    tag: str = ""
+    """Opaque, like an order's: what a dialect could make out of an unreadable item, for its own reject event."""

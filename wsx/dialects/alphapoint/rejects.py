@@ -58,19 +58,10 @@ def _describe(catalog: Catalog, rejection: Rejection) -> tuple[str, Json]:
         case CancelAll():
             return CANCEL_ALL, {"InstrumentId": instruction.market}
         case Refusal():
-            known = _identified(instruction)
-            name = known.pop("event", "")
-            if isinstance(name, str) and name in _BLANK:
+            known = read_tag(DIALECT, instruction.tag)
+            if name := known.pop("event", ""):
                 return name, {field: known[field] for field in ("AccountId", *_BLANK[name]) if field in known}
     return "", {}
-
-
-def _identified(refusal: Refusal) -> Json:
-    """What `trading` could make out of an unreadable item. Another dialect's `field` may be any text."""
-    try:
-        return read_tag(DIALECT, refusal.field)
-    except (ValueError, TypeError):
-        return {}
 
 
 def _named(order: Ref) -> Json:

@@ -74,7 +74,7 @@ def _instruction(catalog: Catalog, key: Key, call: Trade, item: object) -> Instr
         refusal = error.refusal
         if refusal.reason is Reason.UNKNOWN_ACCOUNT:
             raise
-        return Refusal(refusal.reason, refusal.message, _identify(call, params))
+        return Refusal(refusal.reason, refusal.message, refusal.field, _identify(call, params))
 
 
 def _identify(call: Trade, params: Params | None) -> str:
