@@ -56,6 +56,9 @@ async def test_accounts_are_ranked_and_open_to_their_positions_and_orders(server
 
     await tab.page.click("#accounts >> text=bob")
     await tab.expect("#orders td").to_have_text(["BTC-USDT", "buy", "59,000.0", "0.250", "0.000", "cover"])
+    await place(server, carol, "BTC-USDT", "buy", "0.25", "61000.1")
+    await place(server, 2, "BTC-USDT", "sell", "0.25", "61000.1")
+    await tab.expect("#positions td[title^='60333.36666666']").to_have_text("60,333.3666…")
     await tab.enter("#ranking [type=search]", "185")
     await tab.expect("#balances td").to_have_text(["USDC", "50,000.00", "50,000.00", "50,000.00"])
 

@@ -51,11 +51,19 @@ function show({ id, name, asset, equity, positions, orders, balances, open_order
 /** With at least the decimals of the market's `step`, which is "tick" or "lot". */
 const aligned = (text, market, step) => text && padded(text, placesOf(marketOf(market)?.[step] ?? ""));
 
+/** An average can run to twelve decimals. Those far below the tick are left to its tooltip. */
+function average(price, market) {
+  const extra = placesOf(price) - placesOf(aligned("0", market, "tick")) - 3;
+  const shown = extra > 0 ? `${price.slice(0, -extra)}…` : aligned(price, market, "tick");
+  return { text: number(shown), title: price };
+}
+
 function positionCells({ market, size, leverage, entry_price, liquidation_price, unrealised }) {
   return [
     `${market} ${leverage}×`,
     { text: signed(aligned(size, market, "lot")), tone: tone(size) },
-    ...[entry_price, liquidation_price].map((price) => number(aligned(price, market, "tick"))),
+    average(entry_price, market),
+    number(aligned(liquidation_price, market, "tick")),
     gain(unrealised, marketOf(market)?.quote),
   ];
 }
