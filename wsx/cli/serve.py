@@ -78,6 +78,7 @@ def serve(
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     # Only our own loggers: the libraries' debug lines quote requests, signatures and all.
     logging.getLogger("wsx").setLevel(logging.DEBUG if verbose else logging.WARNING)
+    _allow_open_files()
     data = None if memory else data or DEFAULT_DATA
     tls = (tls_cert, tls_key) if tls_cert and tls_key else None
     urls = [] if log is None else [url.strip() for url in log.strip(", ").split(",")]
@@ -100,6 +101,19 @@ async def _serve(server: Server) -> None:
             waiting.result()
     finally:
         await server.stop()
+
+
+def _allow_open_files() -> None:
+    """Each connection is an open file, and many systems start a process with room for only 256 or 1,024."""
+    with suppress(ImportError):  # Windows has no such limit.
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        for wanted in (hard, 1 << 16, 10_240):  # macOS reports a hard limit that it will not grant.
+            with suppress(ValueError, OSError):
+                if wanted > soft != resource.RLIM_INFINITY:
+                    resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+                    return
 
 
 def _cancel_on_signal(task: asyncio.Future[None]) -> None:

@@ -58,7 +58,7 @@ class Call:
 
     def sign_in(self, key: Key) -> None:
         """Call this too, once a request for a token has shown its key, so that faults on signing in can strike it."""
-        if self.venue.faults.armed and (fault := self.venue.faults.for_request(key.user, ("sign_in",))):
+        if self.venue.faults.armed and (fault := self.venue.faults.for_request(key.user, ["sign_in"])):
             raise Refused(FAULT_REFUSALS[fault.kind]) if fault.kind in FAULT_REFUSALS else _Dropped
 
     async def trade(

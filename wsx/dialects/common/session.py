@@ -61,7 +61,7 @@ class Session:
         limit = self.venue.limits.connections_per_user
         if len(self.venue.sessions.get(key.user, set()) - {self}) >= limit:
             return Refusal(Reason.RATE_LIMITED, f"a user may have {limit} sockets signed in (connections_per_user)")
-        if self.venue.faults.armed and (fault := self.venue.faults.for_request(key.user, ("sign_in",))):
+        if self.venue.faults.armed and (fault := self.venue.faults.for_request(key.user, ["sign_in"])):
             if fault.kind == "disconnect":
                 self.socket.abort()
             return FAULT_REFUSALS.get(fault.kind, FAULT_REFUSALS["outage"])
