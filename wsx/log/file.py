@@ -51,9 +51,11 @@ class FileLog:
         self._listener = listener
         self._loop = asyncio.get_running_loop()
         reader = LogReader(self._directory, after, disk=self._disk)
-        replayed = 0
+        replayed, last = 0, None
         for record in reader:
-            listener.committed(record, None)
+            if last is not None:
+                listener.committed(last, None)
+            last = record  # A kill may have left the very last unsynced, so it waits until the writer has synced it.
             replayed += len(record.payload)
             if replayed >= _REPLAY_BYTES_PER_TURN:  # Let a signal stop a long recovery.
                 replayed = 0
@@ -73,6 +75,8 @@ class FileLog:
             )
         self._is_open = True
         self.problem = ""
+        if last is not None:
+            listener.committed(last, None)
 
     def append(self, payload: bytes, now: int, ticket: object) -> None:
         self._waiting.append((payload, now, ticket))
