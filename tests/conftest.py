@@ -4,6 +4,8 @@ import pytest
 
 from tests.venues import quiet_demo
 from wsx import config
+from wsx.log.interface import LogError, Record
+from wsx.node import records
 from wsx.server import Server
 
 
@@ -39,3 +41,22 @@ def no_unexpected_tracebacks(request, caplog):
     ours = [record for record in logged if record.name.startswith(("wsx", "uvicorn")) or "wsx" in record.getMessage()]
     if ours and not request.node.get_closest_marker("tracebacks"):
         pytest.fail("\n".join(logging.Formatter().format(record) for record in ours), pytrace=False)
+
+
+@pytest.fixture(autouse=True)
+def every_logged_command_reads_back(monkeypatch):
+    """A node applies the object that it was given, so a dialect's wrong type would show only at the next start."""
+    encode, faults = records.encode, []
+
+    def checked(commands):
+        payload = encode(commands)
+        try:
+            if records.commands_of(Record(0, 0, payload)) != commands:
+                faults.append(f"{commands!r:.2000} reads back as something else")
+        except LogError as error:
+            faults.append(f"{commands!r:.2000}: {error}")
+        return payload
+
+    monkeypatch.setattr(records, "encode", checked)
+    yield
+    assert not faults, faults[0]
