@@ -13,7 +13,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 
 from wsx.dialects.common.calls import json_response
-from wsx.dialects.common.formats import same_secret
+from wsx.dialects.common.credentials import authorization, same_secret
 from wsx.dialects.common.venue import REFUSABLE, Refused, refusal_of
 from wsx.engine.refusals import Reason, Refusal
 
@@ -70,8 +70,7 @@ class Guard:
             raise Refused(Reason.NOT_PERMITTED, "the operator API takes no request from another site's page")
         if self._loopback_only and not _is_loopback(host):  # A page can point its own name at this machine.
             raise Refused(Reason.NOT_PERMITTED, "the demo's operator API answers only as localhost or 127.0.0.1")
-        scheme, _, token = headers.get("authorization", "").partition(" ")
-        if scheme.lower() != "bearer" or not same_secret(self._token, token.strip()):
+        if not same_secret(self._token, authorization(headers)):
             raise Refused(
                 Reason.NOT_SIGNED_IN,
                 "send the operator's token as Authorization: Bearer TOKEN; it is the server's WSX_ADMIN_TOKEN, or else"

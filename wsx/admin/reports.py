@@ -4,7 +4,7 @@ from typing import Any
 
 from msgspec.structs import asdict
 
-from wsx.dialects.common.formats import average_price
+from wsx.dialects.common.figures import average_price
 from wsx.engine import margin, risk
 from wsx.engine.accounts import Account, Key, Position, User
 from wsx.engine.book import Book

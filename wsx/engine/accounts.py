@@ -27,6 +27,13 @@ class Key(Struct):
     origin: Origin
     revoked_by: Literal[Origin, ""] = ""
 
+    @property
+    def is_operator(self) -> bool:
+        return "operator" in self.permissions
+
+    def may(self, permission: Permission) -> bool:
+        return permission in self.permissions or "operator" in self.permissions
+
     def __repr__(self) -> str:
         return f"Key({self.id!r})"  # Keeps the secret out of logs and tracebacks.
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 
 class Query(Struct, frozen=True, kw_only=True):
@@ -39,3 +40,8 @@ class Query(Struct, frozen=True, kw_only=True):
 
 class QueryTooWide(ValueError):
     """A query would unpack more records than one may. The message is fit for the user who asked."""
+
+
+def fills_of_trade(trade: int, query: Query) -> Query:
+    """Narrow a query for fills to the two sides of one trade. See `Fill.id`."""
+    return replace(query, after=2 * trade - 1, before=2 * trade + 2)

@@ -1,13 +1,12 @@
 """Signing in and out. wsx has no passwords, so a user name and password are an API key and its secret."""
 
-import hashlib
-import hmac
+from collections.abc import Callable
 from typing import Any, Final, NamedTuple
 
 from wsx.dialects.alphapoint.objects import DIALECT, user_object
 from wsx.dialects.alphapoint.params import Params
 from wsx.dialects.alphapoint.replies import SUCCESS, Json
-from wsx.dialects.common.formats import same_secret
+from wsx.dialects.common.credentials import hmac_holds, secret_holds
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.engine.accounts import Key
 from wsx.engine.refusals import Reason, Refusal
@@ -24,11 +23,6 @@ class Pass(NamedTuple):
     claims: dict[str, Any] | None = None
 
 
-def signature(secret: str, nonce: str, user_id: str, key: str) -> str:
-    """It covers neither path nor body, and ccxt repeats nonces, so there is no freshness to check."""
-    return hmac.new(secret.encode(), f"{nonce}{user_id}{key}".encode(), hashlib.sha256).hexdigest()
-
-
 def identify(venue: Venue, credentials: Params) -> Pass:
     """Check a token, a signature or a password. Whatever is wrong is refused as `NOT_SIGNED_IN`."""
 
@@ -43,14 +37,16 @@ def identify(venue: Venue, credentials: Params) -> Pass:
 
     signed = bool(text("APIKey"))
     key = venue.key(text("APIKey") or text("UserName"))
-    if key and key.secret:  # A public key has no secret, and anybody could sign with an empty one.
-        if signed and text("UserId") == str(key.user):
-            if same_secret(signature(key.secret, text("Nonce"), text("UserId"), key.id), text("Signature").lower()):
-                return Pass(key)
-        elif not signed and same_secret(key.secret, text("Password")):
-            return Pass(key)
+    if key and (_signed(key, text) if signed else secret_holds(key, text("Password"))):
+        return Pass(key)
     complaint = "Invalid APIKey, UserId or Signature" if signed else "Invalid username or password"
     raise Refused(Reason.NOT_SIGNED_IN, complaint)
+
+
+def _signed(key: Key, text: Callable[[str], str]) -> bool:
+    """A signature covers neither path nor body, and ccxt repeats nonces, so there is no freshness to check."""
+    message = f"{text('Nonce')}{key.user}{key.id}".encode()
+    return text("UserId") == str(key.user) and hmac_holds(key, message, text("Signature"))
 
 
 def with_token(venue: Venue, shown: Pass) -> Pass:

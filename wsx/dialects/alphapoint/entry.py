@@ -47,7 +47,7 @@ def read_replacement(catalog: Catalog, key: Key, params: Params) -> Replace:
 
 
 def read_block_trade(catalog: Catalog, key: Key, params: Params) -> BlockTrade:
-    if "operator" not in key.permissions:
+    if not key.is_operator:
         raise Refused(Reason.NOT_PERMITTED, "only an operator can report a block trade")
     market, counterparty = catalog.market(params), params.needed_id("CounterPartyId")
     echoed: Json = {"with": counterparty}
@@ -73,7 +73,7 @@ def _place(catalog: Catalog, key: Key, params: Params, kind: str, echoed: Json) 
         echoed["peg"] = PEG_NAMES[watch]
 
     budget = 0
-    if kind == "Market" and not params.quantity("Quantity", market):
+    if kind == "Market" and not params.size_unless_zero("Quantity", market):
         budget = params.amount("Value", Reason.BAD_SIZE) or 0
         if budget < 0:
             raise params.bad("Value", "must be above 0", Reason.BAD_SIZE)
@@ -84,9 +84,11 @@ def _place(catalog: Catalog, key: Key, params: Params, kind: str, echoed: Json) 
     terms = Terms(
         reduce_only=bool(params.flag("ReduceOnly")),
         allow_borrow="short" in echoed and market.kind == "spot",
-        display=(params.quantity("DisplayQuantity", market) or 0) if params.flag("UseDisplayQuantity") else None,
+        display=(params.size_unless_zero("DisplayQuantity", market) or 0)
+        if params.flag("UseDisplayQuantity")
+        else None,
         expires_at=params.needed_id("ExpireTime") if tif == "gtd" else params.id("ExpireTime"),
-        cap=(params.ticks("LimitPrice", market) or 0) if kind == "Market" and side == "buy" else 0,
+        cap=(params.price_unless_zero("LimitPrice", market) or 0) if kind == "Market" and side == "buy" else 0,
         budget=budget,
         peg=peg,
         trigger=trigger,
@@ -132,7 +134,7 @@ def _trigger(params: Params, market: Market, kind: str, watch: Watch) -> Trigger
     if params.amount("TrailingAmount"):
         raise params.bad("TrailingAmount", "needs OrderType 5 or 6", Reason.CONFLICT)
     if kind.startswith("Stop"):
-        price = params.ticks("TriggerPrice", market) or params.price("StopPrice", market)
+        price = params.price_unless_zero("TriggerPrice", market) or params.price("StopPrice", market)
         return Trigger(params.required("StopPrice", price), watch=watch)
     if params.amount("StopPrice"):  # To ignore it would trade at once an order that was meant to wait.
         raise params.bad("StopPrice", "needs OrderType 3 or 4", Reason.CONFLICT)
@@ -143,7 +145,7 @@ def _limit(params: Params, market: Market, kind: str, side: Side) -> tuple[int |
     if kind.endswith("Market"):
         return None, None
     if kind == "TrailingStopLimit":
-        offset = params.ticks("LimitOffset", market) or 0
-        if offset or not params.ticks("LimitPrice", market):
+        offset = params.price_unless_zero("LimitOffset", market) or 0
+        if offset or not params.price_unless_zero("LimitPrice", market):
             return None, Peg("trigger", offset=offset if side == "buy" else -offset)
     return params.required("LimitPrice", params.price("LimitPrice", market)), None

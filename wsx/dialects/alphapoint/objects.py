@@ -11,7 +11,8 @@ from wsx.dialects.alphapoint.catalog import Catalog
 from wsx.dialects.alphapoint.params import OMS_ID
 from wsx.dialects.alphapoint.replies import Json
 from wsx.dialects.common.fields import MAX_INT64
-from wsx.dialects.common.formats import average_price, number, read_tag
+from wsx.dialects.common.figures import average_price, fill_value
+from wsx.dialects.common.formats import number, read_tag
 from wsx.engine import margin
 from wsx.engine.accounts import Account, User
 from wsx.engine.events import Fill
@@ -147,7 +148,7 @@ def order_object(catalog: Catalog, order: Order, change: str = "") -> Json:
 
 def fill_object(catalog: Catalog, fill: Fill) -> Json:
     market, user = catalog.books[fill.market].market, _owner(catalog, fill.account)
-    value, quote = number(fill.price * fill.lots * market.tick_value), catalog.products[market.quote]
+    value, quote = number(fill_value(fill, market)), catalog.products[market.quote]
     return {
         "OMSId": OMS_ID,
         "ExecutionId": fill.id,

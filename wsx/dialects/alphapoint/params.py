@@ -51,8 +51,5 @@ class Params(Fields):
         """As the engine has it: text, and empty for none."""
         return str(self.id(*names, signed=True) or "")
 
-    def ticks(self, name: str, market: Market) -> int | None:
-        return self.price(name, market) if self.amount(name, Reason.BAD_PRICE) else None
-
-    def quantity(self, name: str, market: Market) -> int | None:
+    def size_unless_zero(self, name: str, market: Market) -> int | None:
         return self.size(name, market) if self.amount(name, Reason.BAD_SIZE) else None

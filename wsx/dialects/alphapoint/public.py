@@ -8,7 +8,6 @@ from wsx.dialects.alphapoint.catalog import Catalog
 from wsx.dialects.alphapoint.params import Params
 from wsx.dialects.alphapoint.replies import NOT_FOUND, Json, failure
 from wsx.dialects.alphapoint.rows import Row
-from wsx.dialects.common.formats import parse_time
 from wsx.engine.markets import Market
 from wsx.feeds.periods import check_period
 
@@ -76,19 +75,11 @@ async def _last_trades(catalog: Catalog, params: Params) -> list[Row]:
 
 async def _candles(catalog: Catalog, params: Params) -> list[Row]:
     market, period = catalog.market(params), read_period(params)
-    since, last = _date(params, "FromDate"), _date(params, "ToDate")
+    since, last = params.time("FromDate"), params.time("ToDate")
     candles = await catalog.venue.feeds.charts.candles(
         market.id, period, since=since, until=None if last is None else last + 1, keep_oldest=since is not None
     )
     return [rows.candle_row(market, period, candle) for candle in candles]
-
-
-def _date(params: Params, name: str) -> int | None:
-    if (text := params.text(name, 64)) is None:
-        return None
-    if (time := parse_time(text)) is None:
-        raise params.bad(name, "must be a UTC date such as 2026-01-05 or 2026-01-05 13:00:00")
-    return time
 
 
 async def _summary(catalog: Catalog, params: Params) -> list[Json]:

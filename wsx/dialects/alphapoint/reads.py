@@ -1,6 +1,6 @@
 """The calls that read a user's accounts, orders and fills."""
 
-from collections.abc import Awaitable, Callable, Collection, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from typing import Any, Final
 
 from msgspec.structs import replace
@@ -10,13 +10,14 @@ from wsx.dialects.alphapoint.catalog import Catalog
 from wsx.dialects.alphapoint.objects import fill_object, order_object
 from wsx.dialects.alphapoint.params import Params, enum
 from wsx.dialects.alphapoint.replies import Json
+from wsx.dialects.common.figures import fill_value
 from wsx.dialects.common.venue import Refused
 from wsx.engine.accounts import Account, Key, User
 from wsx.engine.events import Fill
 from wsx.engine.markets import Market
 from wsx.engine.orders import Order
 from wsx.engine.refusals import Reason
-from wsx.feeds.query import Query
+from wsx.feeds.query import Query, fills_of_trade
 
 USUAL_DEPTH: Final = 1000
 MAX_DEPTH: Final = 5000
@@ -34,7 +35,7 @@ def _account(catalog: Catalog, key: Key, params: Params) -> Account:
 
 def _user(catalog: Catalog, key: Key, params: Params) -> User:
     user = params.id("UserId") or key.user
-    if user != key.user and "operator" not in key.permissions:
+    if user != key.user and not key.is_operator:
         raise params.bad("UserId", "is not yours", Reason.NOT_PERMITTED)
     if user not in catalog.venue.exchange.users:
         raise params.bad("UserId", "is no user's", Reason.UNKNOWN_USER)
@@ -68,12 +69,7 @@ async def _open_orders(catalog: Catalog, key: Key, params: Params) -> list[Json]
 
 
 async def _find_order(catalog: Catalog, key: Key, params: Params, order_id: int) -> Order:
-    exchange = catalog.venue.exchange
-    accounts: Collection[int]
-    if params.id("AccountId"):
-        accounts = [_account(catalog, key, params).id]
-    else:
-        accounts = exchange.accounts if "operator" in key.permissions else exchange.users[key.user].accounts
+    accounts = [_account(catalog, key, params).id] if params.id("AccountId") else catalog.venue.reachable(key)
     if (order := await catalog.venue.feeds.history.order(list(accounts), order_id)) is None:
         raise Refused(Reason.UNKNOWN_ORDER, f"there is no order {order_id}")
     return order
@@ -109,7 +105,7 @@ def _states(order: Order, fills: list[Fill], market: Market) -> Iterator[tuple[O
             state="new" if fill.left else "filled",
             open=fill.left,
             filled=state.filled + fill.lots,
-            value=state.value + fill.price * fill.lots * market.tick_value,
+            value=state.value + fill_value(fill, market),
             updated=fill.time,
         )
         yield state, fill
@@ -156,7 +152,7 @@ async def _fills(catalog: Catalog, key: Key, params: Params, limit: int) -> list
     if execution := params.id("ExecutionId"):
         query = replace(query, after=execution - 1, before=execution + 1)
     elif trade := params.id("TradeId"):
-        query = replace(query, after=2 * trade - 1, before=2 * trade + 2)  # See `Fill.id`.
+        query = fills_of_trade(trade, query)
     if params.id("UserId") not in (0, account.user):
         return []
     return [fill_object(catalog, fill) for fill in await catalog.venue.feeds.history.fills(account.id, query)]

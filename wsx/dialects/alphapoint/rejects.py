@@ -8,6 +8,7 @@ from wsx.dialects.alphapoint.objects import DIALECT, client_number, peg_name, si
 from wsx.dialects.alphapoint.params import OMS_ID
 from wsx.dialects.alphapoint.replies import Json
 from wsx.dialects.common.formats import number, read_tag
+from wsx.dialects.common.results import NOT_OPEN
 from wsx.engine.events import Rejection
 from wsx.engine.instructions import BlockTrade, Cancel, CancelAll, Place, Replace
 from wsx.engine.orders import PLAIN, Ref, TimeInForce
@@ -35,7 +36,7 @@ def reject_event(catalog: Catalog, account: int, rejection: Rejection) -> tuple[
     if not name or known.get("AccountId", account) != account:
         return None
     refusal = rejection.refusal
-    reason = "Order Not Found" if refusal.reason in replies.NO_SUCH_ORDER else replies.refused(refusal)["errormsg"]
+    reason = "Order Not Found" if refusal.reason in NOT_OPEN else replies.refused(refusal)["errormsg"]
     return name, {
         "OMSId": OMS_ID,
         "AccountId": account,

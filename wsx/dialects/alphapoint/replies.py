@@ -2,6 +2,7 @@
 
 from typing import Any, Final
 
+from wsx.dialects.common.results import NOT_OPEN
 from wsx.engine.refusals import Reason, Refusal
 
 Json = dict[str, Any]
@@ -17,7 +18,6 @@ NOT_FOUND: Final[Code] = (104, "Resource Not Found")
 IN_PROCESS: Final[Code] = (107, "Operation In Process")
 ALREADY_SUBSCRIBED: Final[Code] = (909, "Already Subscribed.")
 
-NO_SUCH_ORDER: Final = (Reason.UNKNOWN_ORDER, Reason.ALREADY_FILLED, Reason.ALREADY_CANCELLED)
 
 _REASONS: Final[dict[Code, tuple[Reason, ...]]] = {
     NOT_AUTHORIZED: (Reason.NOT_SIGNED_IN, Reason.NOT_PERMITTED, Reason.UNKNOWN_ACCOUNT, Reason.BAD_NONCE),
@@ -39,7 +39,7 @@ _REASONS: Final[dict[Code, tuple[Reason, ...]]] = {
     (101, "TOO MANY REQUESTS"): (Reason.RATE_LIMITED,),
     # Any reply would read as a success or a failure, so neither transport sends one for an unknown outcome.
     SERVER_ERROR: (Reason.SERVER_ERROR, Reason.UNAVAILABLE, Reason.OUTCOME_UNKNOWN),
-    NOT_FOUND: (*NO_SUCH_ORDER, Reason.UNKNOWN_USER, Reason.UNKNOWN_KEY),
+    NOT_FOUND: (*NOT_OPEN, Reason.UNKNOWN_USER, Reason.UNKNOWN_KEY),
 }  # fmt: skip
 CODES: Final = {reason: code for code, reasons in _REASONS.items() for reason in reasons}
 

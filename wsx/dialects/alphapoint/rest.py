@@ -11,6 +11,7 @@ from wsx.dialects.alphapoint import access, public, reads, replies, trading
 from wsx.dialects.alphapoint.catalog import Catalog
 from wsx.dialects.alphapoint.params import Params, decode_payload
 from wsx.dialects.common.calls import Call, endpoint, json_response
+from wsx.dialects.common.credentials import authorization
 from wsx.dialects.common.venue import Refused
 from wsx.engine.refusals import Reason, Refusal
 
@@ -72,9 +73,8 @@ async def _trade(catalog: Catalog, call: Call, shown: access.Pass, trade: tradin
 
 async def _sign_in(call: Call) -> replies.Json:
     venue, headers = call.venue, call.request.headers
-    scheme, _, basic = headers.get("authorization", "").partition(" ")
     try:
-        if scheme.lower() == "basic":
+        if basic := authorization(headers, "Basic"):
             credentials = Params(venue, _basic(basic))
         else:
             credentials = await _params(call)

@@ -4,9 +4,11 @@ from typing import Final
 
 from wsx.dialects.alphapoint.params import OMS_ID
 from wsx.dialects.alphapoint.replies import Json
+from wsx.dialects.common.figures import LevelAction, level_changes
 from wsx.dialects.common.formats import number
 from wsx.engine.book import Book
 from wsx.engine.markets import Market
+from wsx.engine.orders import Side
 from wsx.engine.units import ONE
 from wsx.feeds.candles import Candle, flat
 from wsx.feeds.depth import NO_LEVEL, Depth, Level
@@ -15,34 +17,32 @@ from wsx.feeds.tape import Trade
 from wsx.feeds.tickers import Ticker
 
 Row = list[object]
+_Change = tuple[LevelAction, Side, Level]
 
-_NEW, _UPDATE, _DELETE = range(3)
-_BID, _ASK = range(2)
+_ACTIONS: Final[dict[LevelAction, int]] = {"insert": 0, "update": 1, "delete": 2}
+_SIDES: Final[dict[Side, int]] = {"buy": 0, "sell": 1}
 _PERCENT_STEP: Final = ONE // 10_000
 
 
 def book_rows(book: Book, depth: Depth, last_id: int = 0) -> list[Row]:
     """A snapshot, numbered to end at `last_id`, or else from 1."""
-    levels = [(_NEW, _BID, level) for level in depth.bids] + [(_NEW, _ASK, level) for level in depth.asks]
+    levels: list[_Change] = [("insert", "buy", level) for level in depth.bids]
+    levels += [("insert", "sell", level) for level in depth.asks]
     return _level_rows(book, depth.time, levels, max(last_id - len(levels), 0))
 
 
 def change_rows(book: Book, depth: Depth, last_id: int) -> list[Row]:
     """An update, numbered on from `last_id`. Deletions go first, so that no reader's book is ever too deep."""
-    levels = [
-        (_DELETE if not level[1] else _NEW if sign * level[0] in depth.added else _UPDATE, side, level)
-        for side, sign, changes in ((_BID, 1, depth.bid_changes), (_ASK, -1, depth.ask_changes))
-        for level in changes
-    ]
-    return _level_rows(book, depth.time, sorted(levels, key=lambda change: change[0] != _DELETE), last_id)
+    levels = sorted(level_changes(depth), key=lambda change: change[0] != "delete")
+    return _level_rows(book, depth.time, levels, last_id)
 
 
-def _level_rows(book: Book, time: int, levels: list[tuple[int, int, Level]], last_id: int) -> list[Row]:
+def _level_rows(book: Book, time: int, levels: list[_Change], last_id: int) -> list[Row]:
     tick, lot = book.market.tick, book.market.lot
     last = number(book.prices.last * tick)
     return [
-        [row_id, orders, time, action, last, orders, number(price * tick), book.id, number(lots * lot), side]
-        for row_id, (action, side, (price, lots, orders)) in enumerate(levels, last_id + 1)
+        [n, orders, time, _ACTIONS[action], last, orders, number(at * tick), book.id, number(lots * lot), _SIDES[side]]
+        for n, (action, side, (at, lots, orders)) in enumerate(levels, last_id + 1)
     ]
 
 
@@ -53,7 +53,7 @@ def trade_rows(market: Market, trades: list[Trade], price_before: int) -> list[R
         price_before = trade.price
         rows.append([
             trade.id, market.id, number(trade.lots * market.lot), number(trade.price * market.tick), trade.maker_order,
-            trade.taker_order, trade.time, direction, int(trade.side == "sell"), 0, 0,
+            trade.taker_order, trade.time, direction, _SIDES[trade.side], 0, 0,
         ])  # fmt: skip
     return rows
 

@@ -13,6 +13,7 @@ from wsx.dialects.alphapoint.rejects import CANCEL, CANCEL_ALL, NEW_ORDER, REPLA
 from wsx.dialects.alphapoint.replies import SUCCESS, Json, failure
 from wsx.dialects.common.fields import show
 from wsx.dialects.common.formats import write_tag
+from wsx.dialects.common.results import NOT_OPEN
 from wsx.dialects.common.venue import Refused
 from wsx.engine.accounts import Key
 from wsx.engine.commands import Batch, Outcome
@@ -49,16 +50,17 @@ def plan(catalog: Catalog, key: Key, call: Trade, payload: Callable[[], object])
         instructions = [_instruction(catalog, key, call, item) for item in items]
     except Refused as error:
         return Plan(call, Batch(key.user, [error.refusal]), error.refusal)
-    return Plan(call, Batch(key.user, instructions, operator="operator" in key.permissions))
+    return Plan(call, Batch(key.user, instructions, operator=key.is_operator))
 
 
 def _items(catalog: Catalog, call: Trade, payload: object) -> list[object]:
     if not isinstance(payload, list) or not payload:
         found = "an empty one" if payload == [] else show(payload)
         raise Refused(Reason.MALFORMED, f"the payload must be an array of objects, not {found}")
-    venue, count = catalog.venue, len(payload)
-    if refusal := venue.too_many(cancels=count) if call.event == CANCEL else venue.too_many(orders=count):
-        raise Refused(refusal)
+    if call.event == CANCEL:
+        catalog.venue.check_size(cancels=len(payload))
+    else:
+        catalog.venue.check_size(orders=len(payload))
     return payload
 
 
@@ -114,7 +116,7 @@ def _read_listed_cancel(catalog: Catalog, key: Key, params: Params) -> Cancel:
 
 def _read_cancel_all(catalog: Catalog, key: Key, params: Params) -> CancelAll:
     account = params.id("AccountId")
-    everyone = not account and "operator" in key.permissions
+    everyone = not account and key.is_operator
     return CancelAll(account, _instrument_filter(catalog, params), everyone=everyone)
 
 
@@ -148,7 +150,7 @@ def _replaced(result: Any) -> Json:
 
 
 def _list_replaced(results: Any) -> Json:
-    if all(isinstance(result, Refusal) and result.reason in replies.NO_SUCH_ORDER for result in results):
+    if all(isinstance(result, Refusal) and result.reason in NOT_OPEN for result in results):
         return failure(replies.NOT_FOUND, "Order Not Found")
     return SUCCESS
 

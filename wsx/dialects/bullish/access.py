@@ -7,7 +7,8 @@ import msgspec
 from wsx.dialects.bullish.logins import issue_token
 from wsx.dialects.bullish.names import DIALECT
 from wsx.dialects.bullish.rest import Request
-from wsx.dialects.bullish.signing import command_holds, ecdsa_holds, ecdsa_key, hmac_holds
+from wsx.dialects.bullish.signing import command_holds, ecdsa_holds, ecdsa_key
+from wsx.dialects.common.credentials import hmac_holds
 from wsx.dialects.common.fields import Fields, decode_json
 from wsx.dialects.common.venue import Refused
 from wsx.engine.accounts import Key

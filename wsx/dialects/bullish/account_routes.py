@@ -11,8 +11,6 @@ from wsx.dialects.bullish.names import (
     SIDES,
     TRADE_BASE,
     listed_assets,
-    listed_markets,
-    read_book,
     read_order_id,
     unknown_order,
 )
@@ -24,7 +22,7 @@ from wsx.engine.orders import Order
 from wsx.engine.refusals import Reason
 from wsx.feeds.history import History
 from wsx.feeds.periods import DAY
-from wsx.feeds.query import Query
+from wsx.feeds.query import Query, fills_of_trade
 
 _STATUSES = {name: {name} for name in ("OPEN", "CLOSED", "CANCELLED", "REJECTED")}
 _HISTORY_STATUSES = _STATUSES | {"CLOSED": {"CLOSED", "CANCELLED"}}
@@ -53,8 +51,8 @@ async def balance(request: Request) -> object:
 
 async def positions(request: Request) -> object:
     found = rows.listed_positions(await request.account(), request.symbols)
-    market = read_book(request.query, request.symbols).id if request.query.has("symbol") else None
-    return [rows.position_row(position) for position in found if market in (None, position.desk.market)]
+    market = request.symbols.filter(request.query)
+    return [rows.position_row(position) for position in found if market in (0, position.desk.market)]
 
 
 async def order(request: Request) -> object:
@@ -86,8 +84,8 @@ async def trade_history(request: Request) -> object:
 
 async def trade(request: Request) -> object:
     account, fields = await request.account(), request.query
-    first = 2 * (fields.required("tradeId", fields.integer("tradeId")) - TRADE_BASE)
-    query = Query(market=listed_markets(request.symbols), after=first - 1, before=first + 2)
+    number = fields.required("tradeId", fields.integer("tradeId")) - TRADE_BASE
+    query = fills_of_trade(number, Query(market=request.symbols.ids()))
     found = await request.venue.feeds.history.fills(account.id, query)
     if not found:
         raise fields.bad("tradeId", "is not a trade of the account", Reason.UNKNOWN_ORDER)
@@ -143,7 +141,7 @@ def _filters(request: Request) -> Query:
     fields, symbols = request.query, request.symbols
     return replace(
         read_times(fields),
-        market=read_book(fields, symbols).id if fields.has("symbol") else listed_markets(symbols),
+        market=symbols.filter(fields) or symbols.ids(),
         order=read_order_id(fields),
         client_id=fields.text("clientOrderId"),
     )

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 from wsx.dialects.bullish.market_rows import Row, amount, price, price_or_null, quantity, times, trade_row
 from wsx.dialects.bullish.names import ACCOUNT_BASE, DIALECT, ORDER_BASE, asset_id, spell
-from wsx.dialects.common.formats import average_price, read_tag
+from wsx.dialects.common.figures import average_price, fill_value
+from wsx.dialects.common.formats import read_tag
 from wsx.dialects.common.symbols import Symbols
 from wsx.engine import margin
 from wsx.engine.accounts import Account, Position, Wallet
@@ -102,7 +103,7 @@ def fill_row(fill: Fill, market: Market) -> Row:
     return trade_row(fill, market) | {
         "orderId": str(ORDER_BASE + fill.order),
         "clientOrderId": fill.client_id or None,
-        "quoteAmount": amount(fill.price * fill.lots * market.tick_value),
+        "quoteAmount": amount(fill_value(fill, market)),
         "baseFee": amount(0),
         "quoteFee": amount(fill.fee),
     }

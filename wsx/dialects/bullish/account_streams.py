@@ -10,7 +10,7 @@ from starlette.requests import cookie_parser
 from wsx.dialects.bullish import account_rows as rows
 from wsx.dialects.bullish.logins import read_token
 from wsx.dialects.bullish.market_rows import Row, amount, times
-from wsx.dialects.bullish.names import ACCOUNT_BASE, DIALECT, listed_markets, read_account
+from wsx.dialects.bullish.names import ACCOUNT_BASE, DIALECT, read_account
 from wsx.dialects.bullish.sockets import HEARTBEAT, Stream, push, start_heartbeat
 from wsx.dialects.common.fields import Fields
 from wsx.dialects.common.symbols import Symbols
@@ -66,7 +66,7 @@ class _Records(_Feed):
         meanwhile: list[Change] = []
         watch = self.venue.feeds.accounts.watch(self.account.id, meanwhile.extend)
         try:
-            query = Query(market=listed_markets(self.symbols), limit=SNAPSHOT_RECORDS)
+            query = Query(market=self.symbols.ids(), limit=SNAPSHOT_RECORDS)
             snapshot = await self.snapshot(query, meanwhile)
         finally:
             watch.cancel()
@@ -161,7 +161,7 @@ _FEEDS: dict[str, type[_Feed]] = {
     "assetAccounts": _Balances,
     "derivativesPositionsV2": _Positions,
 }
-_TOPICS = {name: name for name in (*_FEEDS, "heartbeat")}
+_TOPICS = (*_FEEDS, "heartbeat")
 
 
 class AccountStream(Stream):
@@ -187,8 +187,7 @@ class AccountStream(Stream):
 
     def has_access(self) -> bool:
         (key, claims), tokens = self._login, self.venue.tokens
-        needed = {"operator"} if self._watches_others else {"operator", "read"}
-        permitted = not self.subscriptions or not needed.isdisjoint(key.permissions)
+        permitted = not self.subscriptions or (key.is_operator if self._watches_others else key.may("read"))
         return permitted and tokens.is_live(claims) and tokens.key_of(claims) is not None
 
     async def join(self, params: Fields, acknowledgement: bytes) -> None:
@@ -221,4 +220,4 @@ class AccountStream(Stream):
 def _read_topics(params: Fields) -> list[str]:
     """Several may be joined by a plus."""
     parts = [Fields({"topic": part}) for part in params.required("topic", params.text("topic")).split("+")]
-    return list(dict.fromkeys(part.required("topic", part.choice("topic", _TOPICS)) for part in parts))
+    return list(dict.fromkeys(part.required("topic", part.word("topic", _TOPICS)) for part in parts))

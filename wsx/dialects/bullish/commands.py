@@ -11,7 +11,6 @@ from wsx.dialects.bullish.names import (
     ORDER_BASE,
     SIDES,
     read_account,
-    read_book,
     read_order_id,
     unknown_order,
 )
@@ -28,7 +27,7 @@ from wsx.engine.refusals import Reason, Refusal
 Reader = Callable[[Fields, Symbols, int], Instruction]
 """Turns a command for an account into its instruction."""
 
-_TYPES = {name: name for name in ("LIMIT", "MARKET", "STOP_LIMIT", "POST_ONLY")}
+_TYPES = ("LIMIT", "MARKET", "STOP_LIMIT", "POST_ONLY")
 _POST_ONLY = {"LIMIT": False, "POST_ONLY": True}
 _TIMES_IN_FORCE: dict[str, TimeInForce] = {"GTC": "gtc", "IOC": "ioc", "FOK": "fok"}
 _DELAYS = {str(seconds): seconds * 1000 for seconds in (5, 10, 15, 20, 25, 30, 40, 50, 60)}
@@ -58,12 +57,12 @@ async def _carry_out(request: Request, readers: dict[str, Reader]) -> object:
     instruction: Instruction
     try:
         fields = request.fields(decode_json(body))
-        name = fields.required("commandType", fields.choice("commandType", {known: known for known in readers}))
+        name = fields.required("commandType", fields.word("commandType", readers))
         instruction = readers[name](fields, request.symbols, read_account(fields, venue, key, required=True).id)
     except Refused as error:
         instruction = error.refusal  # It uses up its nonce all the same, so a replay cannot succeed later.
 
-    batch = Batch(key.user, [instruction], operator="operator" in key.permissions, nonces=nonces)
+    batch = Batch(key.user, [instruction], operator=key.is_operator, nonces=nonces)
     [result] = await request.call.trade(key, batch, request.quota)
     if isinstance(result, Refusal):
         raise Refused(result) if isinstance(instruction, Refusal) else _in_our_ids(result)
@@ -82,10 +81,10 @@ def _in_our_ids(refusal: Refusal) -> Refused:
 
 
 def _place(fields: Fields, symbols: Symbols, account: int) -> Place:
-    book = read_book(fields, symbols)
+    book = symbols.required(fields)
     market = book.market
     side = fields.required("side", fields.choice("side", SIDES))
-    kind = fields.required("type", fields.choice("type", _TYPES))
+    kind = fields.required("type", fields.word("type", _TYPES))
     lots = fields.required("quantity", fields.size("quantity", market))
     price = None if kind == "MARKET" else fields.required("price", fields.price("price", market))
     trigger = None
@@ -110,7 +109,7 @@ def _place(fields: Fields, symbols: Symbols, account: int) -> Place:
 
 
 def _amend(fields: Fields, symbols: Symbols, account: int) -> Amend:
-    market, order = read_book(fields, symbols).market, _order(fields)
+    market, order = symbols.required(fields).market, _order(fields)
     change = Amend(
         account,
         order,
@@ -127,7 +126,7 @@ def _amend(fields: Fields, symbols: Symbols, account: int) -> Amend:
 
 
 def _cancel(fields: Fields, symbols: Symbols, account: int) -> Cancel:
-    market = read_book(fields, symbols).id
+    market = symbols.required(fields).id
     return Cancel(account, _order(fields), market)
 
 
@@ -140,7 +139,7 @@ _COMMANDS: dict[str, Reader] = {
     "V1AmendOrder": _amend,
     "V3CancelOrder": _cancel,
     "V1CancelAllOrders": lambda fields, symbols, account: CancelAll(account),
-    "V1CancelAllOrdersByMarket": lambda fields, symbols, account: CancelAll(account, read_book(fields, symbols).id),
+    "V1CancelAllOrdersByMarket": lambda fields, symbols, account: CancelAll(account, symbols.required(fields).id),
     "V1DelayedCancelAllOrders": _cancel_later,
     "V1UnsetDelayedCancelAllOrders": lambda fields, symbols, account: CancelAfter(account, 0),
 }

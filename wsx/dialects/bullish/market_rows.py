@@ -3,6 +3,7 @@
 from typing import Any
 
 from wsx.dialects.bullish.names import TRADE_BASE, asset_id, spell
+from wsx.dialects.common.figures import open_lots
 from wsx.dialects.common.formats import iso_time
 from wsx.engine.book import Book
 from wsx.engine.events import Fill
@@ -130,8 +131,7 @@ def ticker_row(ticker: Ticker, book: Book, now: int) -> Row:
     }
     if book.spot:
         return row
-    longs = sum(position.lots for position in book.prices.holders if position.lots > 0)
-    return row | {"fundingRate": amount(funding_rate(book)), "openInterest": quantity(longs, market)}
+    return row | {"fundingRate": amount(funding_rate(book)), "openInterest": quantity(open_lots(book), market)}
 
 
 def _shape(candle: Candle, market: Market) -> Row:

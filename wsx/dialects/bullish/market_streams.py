@@ -7,7 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from wsx.dialects.bullish import market_rows as rows
 from wsx.dialects.bullish.market_routes import BOOK_LEVELS, LATEST_TRADES
-from wsx.dialects.bullish.names import DIALECT, read_book, spell
+from wsx.dialects.bullish.names import DIALECT, spell
 from wsx.dialects.bullish.sockets import HEARTBEAT, Stream, push, start_heartbeat
 from wsx.dialects.common.fields import Fields
 from wsx.dialects.common.formats import iso_time
@@ -132,11 +132,11 @@ class MarketStream(Stream):
     def __init__(self, venue: Venue, symbols: Symbols, census: Counter[Hashable], socket: Socket) -> None:
         super().__init__(venue, symbols, census, socket)
         kind, _, symbol = socket.path.partition("/market-data/")[2].partition("/")
-        self._topics = {topic: topic for topic in _TOPICS[kind]}
+        self._topics = _TOPICS[kind]
         try:
             self.take_seat(("address", socket.address), SOCKETS_PER_ADDRESS, "an address")
             if symbol:
-                socket.send(self._follow("tick", read_book(Fields({"symbol": symbol}), symbols)))
+                socket.send(self._follow("tick", symbols.required(Fields({"symbol": symbol}))))
         except Refused as error:
             self.turn_away(error.refusal)
 
@@ -146,16 +146,16 @@ class MarketStream(Stream):
             self.subscribe(HEARTBEAT, partial(start_heartbeat, self.venue))
             self.socket.send(acknowledgement)
             return
-        snapshot = self._follow(topic, read_book(params, self.symbols))
+        snapshot = self._follow(topic, self.symbols.required(params))
         self.socket.send(acknowledgement)
         self.socket.send(snapshot)
 
     def leave(self, params: Fields) -> None:
         topic = self._topic(params)
-        self.unsubscribe(HEARTBEAT if topic == "heartbeat" else (DIALECT, topic, read_book(params, self.symbols).id))
+        self.unsubscribe(HEARTBEAT if topic == "heartbeat" else (DIALECT, topic, self.symbols.required(params).id))
 
     def _topic(self, params: Fields) -> str:
-        return params.required("topic", params.choice("topic", self._topics))
+        return params.required("topic", params.word("topic", self._topics))
 
     def _follow(self, topic: str, book: Book) -> bytes:
         """Subscribe, and give the snapshot."""

@@ -4,10 +4,9 @@ from contextlib import suppress
 from zlib import crc32
 
 from wsx.dialects.common.fields import Fields, show
-from wsx.dialects.common.symbols import Symbols
+from wsx.dialects.common.symbols import Symbols, perpetual_symbol
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.engine.accounts import Account, Key
-from wsx.engine.book import Book
 from wsx.engine.markets import Market
 from wsx.engine.orders import Side
 from wsx.engine.refusals import Reason
@@ -24,7 +23,7 @@ SIDES: dict[str, Side] = {"BUY": "buy", "SELL": "sell"}
 
 
 def spell(market: Market) -> str:
-    return market.base + market.quote if market.kind == "spot" else f"{market.base}-{market.quote}-PERP"
+    return perpetual_symbol(market) or market.base + market.quote
 
 
 def asset_id(asset: str) -> str:
@@ -32,22 +31,9 @@ def asset_id(asset: str) -> str:
     return str(crc32(asset.encode()) >> 1)
 
 
-def listed_markets(symbols: Symbols) -> frozenset[int]:
-    """Of two markets with one spelling, the newer is not listed."""
-    return frozenset(book.id for book in symbols.listed().values())
-
-
 def listed_assets(symbols: Symbols) -> list[str]:
     markets = [book.market for book in symbols.listed().values()]
     return sorted({asset for market in markets for asset in (market.base, market.quote)})
-
-
-def read_book(fields: Fields, symbols: Symbols) -> Book:
-    symbol = fields.required("symbol", fields.text("symbol", reason=Reason.UNKNOWN_MARKET))
-    book = symbols.find(symbol)
-    if book is None:
-        raise fields.bad("symbol", "is not a market", Reason.UNKNOWN_MARKET)
-    return book
 
 
 def read_account(fields: Fields, venue: Venue, key: Key, *, required: bool = False) -> Account:

@@ -10,7 +10,6 @@ from msgspec.structs import replace
 
 from wsx.dialects.bullish.rest import Request
 from wsx.dialects.common.fields import Fields, show
-from wsx.dialects.common.formats import parse_time
 from wsx.dialects.common.venue import Refused
 from wsx.engine.refusals import Reason
 from wsx.feeds.query import Query
@@ -34,9 +33,8 @@ def read_times(fields: Fields, event: str = "createdAt") -> Query:
         if field not in (f"{event}Timestamp", f"{event}Datetime") or operator not in _LOWER | _UPPER:
             allowed = f"only {event}Timestamp and {event}Datetime can, by gte, gt, lte or lt"
             raise Refused(Reason.CONFLICT, f"{show(name)} cannot filter this list: {allowed}")
-        time = fields.integer(name) if field.endswith("Timestamp") else parse_time(fields.get(name))
-        if time is None:
-            raise fields.bad(name, "must be an ISO 8601 time such as 2026-01-02T03:04:05.678Z")
+        time = fields.integer(name) if field.endswith("Timestamp") else fields.time(name)
+        assert time is not None
         if operator in _LOWER:
             lower.append(time + _LOWER[operator])
         else:

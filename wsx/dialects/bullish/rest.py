@@ -8,8 +8,9 @@ from starlette.routing import Route
 
 from wsx.dialects.bullish import errors
 from wsx.dialects.bullish.logins import Login, read_token
-from wsx.dialects.bullish.names import PREFIX, read_account, read_book
+from wsx.dialects.bullish.names import PREFIX, read_account
 from wsx.dialects.common.calls import Call, endpoint, json_response
+from wsx.dialects.common.credentials import authorization
 from wsx.dialects.common.fields import Fields
 from wsx.dialects.common.symbols import Symbols
 from wsx.dialects.common.venue import Refused, Venue
@@ -43,10 +44,9 @@ class Request:
         return Fields(values, what, self.venue.limits.number_length)
 
     def login(self) -> Login:
-        scheme, _, token = self.call.request.headers.get("authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
+        if not (token := authorization(self.call.request.headers)):
             raise Refused(Reason.NOT_SIGNED_IN, "the Authorization header must be Bearer and the token from a login")
-        return read_token(self.venue, token.strip(), self.call.address)
+        return read_token(self.venue, token, self.call.address)
 
     async def public(self) -> None:
         await self.call.public(self.quota)
@@ -54,7 +54,7 @@ class Request:
     async def market(self) -> Book:
         """Let in a public read of one market."""
         await self.public()
-        return read_book(self.query, self.symbols)
+        return self.symbols.required(self.query)
 
     async def reader(self) -> Key:
         key = self.login().key

@@ -1,22 +1,15 @@
 """Bullish's signatures, by HMAC or ECDSA."""
 
 import hashlib
-import hmac
 from base64 import b64decode
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from wsx.dialects.common.formats import same_secret
+from wsx.dialects.common.credentials import hmac_holds
 from wsx.engine.accounts import Key
 
 if TYPE_CHECKING:
     from cryptography.hazmat.primitives.asymmetric.ec import EllipticCurvePublicKey
-
-
-def hmac_holds(key: Key, message: bytes, signature: str) -> bool:
-    """A key that has only a public half has no HMAC: anyone could sign with its empty secret."""
-    expected = hmac.digest(key.secret.encode(), message, "sha256").hex()
-    return bool(key.secret) and same_secret(expected, signature.lower())
 
 
 def command_holds(key: Key, message: bytes, signature: str) -> bool:

@@ -23,7 +23,7 @@ IDLE_SECONDS = 300.0
 HEARTBEAT_SECONDS = 30.0
 HEARTBEAT = (DIALECT, "heartbeat")
 
-_METHODS = {name: name for name in ("subscribe", "unsubscribe", "keepalivePing")}
+_METHODS = ("subscribe", "unsubscribe", "keepalivePing")
 _BAD_TOPIC = Code(29013, "INVALID_TOPIC_ERROR")
 
 
@@ -49,7 +49,7 @@ class Stream(Session):
         try:
             command = Fields(decode_json(data, "the frame"), "the frame")
             id = command.get("id") if type(command.get("id")) is int else command.text("id")
-            method = command.required("method", command.choice("method", _METHODS))
+            method = command.required("method", command.word("method", _METHODS))
             params = Fields(command.get("params") or {}, "params")
         except Refused as error:
             self.reply(_error(id, error.refusal))

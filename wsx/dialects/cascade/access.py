@@ -5,6 +5,7 @@ from typing import Any
 from wsx.dialects.cascade.errors import NO_SUBACCOUNT, NO_TOKEN, NOT_DELEGATED
 from wsx.dialects.cascade.wallets import read_address
 from wsx.dialects.common.calls import Call
+from wsx.dialects.common.credentials import authorization
 from wsx.dialects.common.fields import Fields, decode_json
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.engine.accounts import Key, User
@@ -73,10 +74,9 @@ def access_of(venue: Venue, claims: dict[str, Any]) -> Access:
 async def enter(call: Call) -> tuple[Access, Fields]:
     """Who is calling, and the request's fields: the body of a POST, or else the query and any body."""
     body, request = await call.body(), call.request  # First, so that a slow body cannot outlast a revocation.
-    scheme, _, token = request.headers.get("authorization", "").partition(" ")
-    if scheme.lower() != "bearer" or not token.strip():
+    if not (token := authorization(request.headers)):
         raise Refused(NO_TOKEN)
-    access = access_of(call.venue, read_token(call.venue, token.strip()))
+    access = access_of(call.venue, read_token(call.venue, token))
     values = Fields(decode_json(body)).values if body or request.method == "POST" else {}
     query = {} if request.method == "POST" else request.query_params
     return access, Fields({**query, **values}, number_length=call.venue.limits.number_length)

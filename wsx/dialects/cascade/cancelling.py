@@ -5,6 +5,7 @@ from wsx.dialects.cascade.errors import NO_ORDER, text_of
 from wsx.dialects.cascade.tickets import read_order_id
 from wsx.dialects.cascade.views import Json, Views
 from wsx.dialects.common.fields import Fields
+from wsx.dialects.common.results import succeeded
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.engine.commands import Batch
 from wsx.engine.instructions import Cancel, Result
@@ -30,18 +31,14 @@ class Cancelling:
 
     def state(self, results: list[Result]) -> Json:
         [result] = results
-        if isinstance(result, Refusal):
-            raise Refused(result)
-        assert isinstance(result, Order)
-        return self._views.order(result)
+        return self._views.order(succeeded(result, Order))
 
     def many(self) -> Batch:
         given = {name: self._fields.get(f"{name}s") or [] for name in ("orderId", "clientId")}
         for name, values in given.items():
             if not isinstance(values, list):
                 raise self._fields.bad(f"{name}s", "must be an array")
-        if refusal := self._venue.too_many(cancels=sum(map(len, given.values()))):
-            raise Refused(refusal)
+        self._venue.check_size(cancels=sum(map(len, given.values())))
         self._names = [{name: value} for name, values in given.items() for value in values]
         return Batch(self._access.user.id, [self._named(Fields(name)) for name in self._names])
 

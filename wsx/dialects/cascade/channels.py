@@ -7,7 +7,6 @@ from typing import NamedTuple
 import orjson
 
 from wsx.dialects.cascade.access import Access
-from wsx.dialects.cascade.tickets import read_market
 from wsx.dialects.cascade.views import Json, Views
 from wsx.dialects.common.fields import Fields
 from wsx.dialects.common.venue import Venue
@@ -18,7 +17,7 @@ from wsx.feeds.tape import Trade
 from wsx.net.topics import Stop, Topic
 
 BOOK_LEVELS = 100
-_SOURCES = {name: name for name in ("trade", "book", "order", "position", "balance")}
+_SOURCES = ("trade", "book", "order", "position", "balance")
 
 
 class Channel(NamedTuple):
@@ -35,11 +34,11 @@ class Channels:
 
     def named_by(self, params: Fields, access: Callable[[], Access]) -> dict[str, Channel]:
         """By topic name. `access` refuses a socket that has not signed in."""
-        source = params.required("source", params.choice("source", _SOURCES))
+        source = params.required("source", params.word("source", _SOURCES))
         if source == "trade":
             return {f"cascade/trade/{id}": Channel(partial(self._trades, id)) for id in self._markets(params)}
         if source == "book":
-            market = params.required("symbol", read_market(params, self._views.symbols))
+            market = self._views.symbols.required(params).market
             step = params.price("tickSize", market) or 1
             return {f"cascade/book/{market.id}/{step}": Channel(partial(self._book, market.id, step), self._latest)}
         return {f"cascade/{source}/{id}": self._private(source, id) for id in access().subaccounts(params)}
@@ -48,8 +47,7 @@ class Channels:
         symbols, listed = params.get("symbols") or [], self._views.symbols
         if not isinstance(symbols, list) or len(symbols) > len(listed.listed()):
             raise params.bad("symbols", "must be an array of listed symbols", Reason.UNKNOWN_MARKET)
-        markets = [read_market(Fields({"symbol": symbol}), listed) for symbol in symbols or listed.listed()]
-        return [params.required("symbol", market).id for market in markets]
+        return [listed.required(Fields({"symbol": symbol})).id for symbol in symbols or listed.listed()]
 
     def _trades(self, market: int, topic: Topic) -> Stop:
         def push(trades: list[Trade]) -> None:

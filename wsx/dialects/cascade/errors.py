@@ -2,6 +2,7 @@
 
 from starlette.responses import PlainTextResponse, Response
 
+from wsx.dialects.common.results import NOT_OPEN
 from wsx.engine.refusals import Reason, Refusal
 
 # The venue documents these texts, so they are sent word for word.
@@ -14,11 +15,10 @@ NO_SUBACCOUNT = Refusal(Reason.UNKNOWN_ACCOUNT, "Invalid subaccount index")
 PERIOD_ON_LIMIT = Refusal(Reason.CONFLICT, "May not specify period on Limit order")
 
 _DOCUMENTED = (INVALID_SIGNATURE, NOT_DELEGATED, NO_SUBACCOUNT, PERIOD_ON_LIMIT)
-_NOT_OPEN = (Reason.UNKNOWN_ORDER, Reason.ALREADY_FILLED, Reason.ALREADY_CANCELLED)
 
 STATUSES = (
     dict.fromkeys(Reason, 400)
-    | dict.fromkeys((*_NOT_OPEN, Reason.UNKNOWN_ACCOUNT, Reason.UNKNOWN_USER), 404)
+    | dict.fromkeys((*NOT_OPEN, Reason.UNKNOWN_ACCOUNT, Reason.UNKNOWN_USER), 404)
     | {
         Reason.NOT_SIGNED_IN: 401,
         Reason.UNKNOWN_KEY: 401,
@@ -39,7 +39,7 @@ def at(place: str, refusal: Refusal) -> Refusal:
 
 
 def text_of(refusal: Refusal) -> str:
-    return NO_ORDER.message if refusal.reason in _NOT_OPEN else refusal.message
+    return NO_ORDER.message if refusal.reason in NOT_OPEN else refusal.message
 
 
 def error_response(refusal: Refusal) -> Response:

@@ -14,8 +14,9 @@ from wsx.dialects.cascade.access import AUDIENCE, Access
 from wsx.dialects.cascade.errors import INVALID_SIGNATURE
 from wsx.dialects.cascade.wallets import read_address, recover, sign_with_secret
 from wsx.dialects.common.calls import Call, json_response
+from wsx.dialects.common.credentials import same_secret, secret_holds
 from wsx.dialects.common.fields import Fields, decode_json
-from wsx.dialects.common.formats import iso_time, parse_time, same_secret
+from wsx.dialects.common.formats import iso_time, parse_time
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.engine.accounts import Key
 from wsx.engine.commands import Batch, Nonces
@@ -79,7 +80,7 @@ def _signing_key(venue: Venue, fields: Fields, payload: bytes, signature: str) -
     if key_id is None:
         return None
     key = venue.key(key_id)
-    if not (key and key.secret and key.permissions and same_secret(sign_with_secret(key.secret, payload), signature)):
+    if not (key and key.permissions and secret_holds(key, signature, lambda secret: sign_with_secret(secret, payload))):
         raise _denied("Invalid signature: the key is unknown or its secret is wrong")
     return key
 

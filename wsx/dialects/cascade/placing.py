@@ -74,8 +74,7 @@ class Placing:
         orders = fields.required("orders", fields.get("orders"))
         if not isinstance(orders, list) or not orders:
             raise _broken("orders must be an array of at least one order")
-        if refusal := self._venue.too_many(orders=len(orders)):
-            raise Refused(refusal)
+        self._venue.check_size(orders=len(orders))
         if len({str(order.get("account")).lower() for order in orders if isinstance(order, dict)} - {"none"}) > 1:
             raise _broken("All orders in a batch must have the same account")
         tickets = [self._ticket(f"orders[{index}]", order) for index, order in enumerate(orders)]

@@ -8,7 +8,7 @@ from wsx.dialects.cascade.access import QUOTA, enter
 from wsx.dialects.cascade.cancelling import Cancelling, read_ref
 from wsx.dialects.cascade.errors import NO_ORDER
 from wsx.dialects.cascade.placing import Placing
-from wsx.dialects.cascade.tickets import ORDER_TYPES, read_market
+from wsx.dialects.cascade.tickets import ORDER_TYPES
 from wsx.dialects.cascade.views import Json, Views, order_type
 from wsx.dialects.common.calls import Call, json_response
 from wsx.dialects.common.fields import Fields
@@ -26,7 +26,7 @@ _STATES = {
     "filled": ("filled",),
     "closed": ("filled", "cancelled"),
 }
-_TYPE_FILTERS = ORDER_TYPES | {"unsupported": "unsupported"}
+_TYPE_FILTERS = (*ORDER_TYPES, "unsupported")
 
 
 class Routes:
@@ -118,17 +118,17 @@ class Routes:
     async def book(self, call: Call) -> Response:
         await call.public()
         fields = Fields(call.request.query_params)
-        market = fields.required("symbol", read_market(fields, self._views.symbols))
+        market = self._views.symbols.required(fields).market
         depth = self._venue.feeds.books.depth(market.id, fields.integer("limit", 1, MAX_PAGE) or 100)
         return json_response(self._views.book(depth))
 
     def _markets(self, fields: Fields) -> frozenset[int]:
         """The one that `symbol` names, or all that are listed."""
-        market = read_market(fields, self._views.symbols)
-        return frozenset([market.id] if market else [book.id for book in self._views.symbols.listed().values()])
+        market = self._views.symbols.filter(fields)
+        return frozenset([market]) if market else self._views.symbols.ids()
 
 
 def _read_types(call: Call) -> set[str | None]:
     """`orderType` may be repeated, or hold several joined by commas."""
     names = [name for given in call.request.query_params.getlist("orderType") for name in given.split(",") if name]
-    return {Fields({"orderType": name}).choice("orderType", _TYPE_FILTERS) for name in names}
+    return {Fields({"orderType": name}).word("orderType", _TYPE_FILTERS) for name in names}

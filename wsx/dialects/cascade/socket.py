@@ -124,7 +124,7 @@ class RpcSession(Session):
         if refusal := self.sign_in(access.key):
             raise Refused(refusal)
         self._claims = claims
-        readable = {"read", "operator"} & set(access.key.permissions)
+        readable = access.key.may("read")
         for name in [name for name, account in self._watched.items() if account not in accounts or not readable]:
             self._leave(name)
         return request.result({"message": "Authenticated successfully"})

@@ -21,7 +21,7 @@ from wsx.engine.validation import MAX_TIME
 DIALECT = "cascade"
 CLIENT_ID_LENGTH = 64
 EXITS = ("takeProfit", "stopLoss")
-ORDER_TYPES = {name: name for name in ("limit", "twap", "iceberg", *EXITS, "trailingStop")}
+ORDER_TYPES = ("limit", "twap", "iceberg", *EXITS, "trailingStop")
 SELF_TRADES: tuple[SelfTrade, ...] = ("cancel_taker", "cancel_maker", "cancel_both")
 """By the value of `selfTradeExpire`."""
 
@@ -76,9 +76,9 @@ class Ticket:
 
 
 def read_ticket(fields: Fields, access: Access, symbols: Symbols) -> Ticket:
-    account, market = access.subaccount(fields), fields.required("symbol", read_market(fields, symbols))
+    account, market = access.subaccount(fields), symbols.required(fields).market
     signatures = read_signatures(fields)
-    kind = fields.required("orderType", fields.choice("orderType", ORDER_TYPES))
+    kind = fields.required("orderType", fields.word("orderType", ORDER_TYPES))
     for name, kinds in _ONLY_FOR.items():
         if fields.has(name) and kind not in kinds:
             raise Refused(Reason.CONFLICT, f"May not specify {name} on {_title(kind)} order", name)
@@ -121,14 +121,6 @@ def read_ticket(fields: Fields, access: Access, symbols: Symbols) -> Ticket:
         self_trade=_self_trade(flags, access),
         echoed={"nonce": nonce} | {name: value for name, value in optional.items() if value},
     )
-
-
-def read_market(fields: Fields, symbols: Symbols) -> Market | None:
-    symbol = fields.text("symbol")
-    book = symbols.find(symbol) if symbol else None
-    if symbol and book is None:
-        raise fields.bad("symbol", "is not listed; see GET /markets", Reason.UNKNOWN_MARKET)
-    return book.market if book else None
 
 
 def read_order_id(fields: Fields, name: str) -> int | None:

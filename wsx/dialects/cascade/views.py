@@ -6,11 +6,10 @@ from typing import Any
 from wsx.dialects.cascade.tickets import DIALECT, SELF_TRADES
 from wsx.dialects.cascade.wallets import ZERO_ADDRESS
 from wsx.dialects.common.formats import read_tag
-from wsx.dialects.common.symbols import Symbols
+from wsx.dialects.common.symbols import Symbols, perpetual_symbol
 from wsx.dialects.common.venue import Venue
 from wsx.engine import margin
 from wsx.engine.book import Book
-from wsx.engine.markets import Market
 from wsx.engine.orders import Cause, Order
 from wsx.engine.units import format_units
 from wsx.feeds.depth import Depth
@@ -38,10 +37,6 @@ REASONS: dict[Cause, str | None] = {
 }
 
 
-def spell(market: Market) -> str | None:
-    return f"{market.base}-{market.quote}-PERP" if market.kind == "perpetual" else None
-
-
 def order_type(order: Order) -> str:
     """Also of an order from another dialect, where Cascade has a name for it."""
     trigger = order.terms.trigger
@@ -55,7 +50,7 @@ def order_type(order: Order) -> str:
 class Views:
     def __init__(self, venue: Venue) -> None:
         self._exchange = venue.exchange
-        self.symbols = Symbols(venue.exchange, spell)
+        self.symbols = Symbols(venue.exchange, perpetual_symbol, "is not listed; see GET /markets")
 
     def order(self, order: Order) -> Json:
         market, terms, echoed = self._exchange.books[order.market].market, order.terms, read_tag(DIALECT, order.tag)

@@ -1,11 +1,12 @@
 """Reading a request's fields. Numbers stay text until they become integers, and each mistake names field and value."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
 import msgspec
 
+from wsx.dialects.common.formats import parse_time
 from wsx.dialects.common.nesting import MAX_DEPTH, too_deep
 from wsx.dialects.common.venue import Refused
 from wsx.engine.markets import Market
@@ -102,6 +103,10 @@ class Fields:
                     return meaning
         raise self.bad(name, f"must be one of {', '.join(choices)}", reason)
 
+    def word(self, name: str, words: Iterable[str]) -> str | None:
+        """One of these, in any letter case. It comes back spelled as it is here."""
+        return self.choice(name, {word: word for word in words})
+
     def flag(self, name: str, reason: Reason = Reason.BAD_FIELD) -> bool | None:
         """True or false, 1 or 0, also in a string."""
         return self.choice(name, _FLAGS, reason)
@@ -119,6 +124,14 @@ class Fields:
         if type(value) is not int or not lowest <= value <= highest:
             raise self.bad(name, f"must be a whole number from {lowest} to {highest}", reason)
         return value
+
+    def time(self, name: str, reason: Reason = Reason.BAD_FIELD) -> int | None:
+        """An ISO 8601 date or time, in epoch milliseconds."""
+        if (text := self.text(name, reason=reason)) is None:
+            return None
+        if (moment := parse_time(text)) is None:
+            raise self.bad(name, "must be an ISO 8601 time such as 2026-01-02T03:04:05Z", reason)
+        return moment
 
     def amount(self, name: str, reason: Reason = Reason.BAD_FIELD) -> int | None:
         """A signed decimal, in the engine's units."""
@@ -141,6 +154,10 @@ class Fields:
     def price(self, name: str, market: Market) -> int | None:
         """In ticks, and above 0."""
         return self._positive(name, self.steps(name, market.tick, Reason.BAD_PRICE, Reason.OFF_TICK), Reason.BAD_PRICE)
+
+    def price_unless_zero(self, name: str, market: Market) -> int | None:
+        """For venues where 0 means that the price is not given."""
+        return self.price(name, market) if self.amount(name, Reason.BAD_PRICE) else None
 
     def size(self, name: str, market: Market) -> int | None:
         """An amount of the base asset, in lots, and above 0."""

@@ -1,14 +1,11 @@
 """Writing numbers and times, and the fields that a venue only echoes."""
 
-import hmac
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import orjson
 
-from wsx.engine.markets import Market
-from wsx.engine.orders import Order
-from wsx.engine.units import ONE, format_units
+from wsx.engine.units import format_units
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
@@ -17,11 +14,6 @@ _MILLISECOND = timedelta(milliseconds=1)
 def number(units: int) -> orjson.Fragment:
     """An amount as an exact JSON number."""
     return orjson.Fragment(format_units(units))
-
-
-def average_price(order: Order, market: Market) -> int:
-    """Of an order's fills, in units rather than ticks; 0 if it has none."""
-    return order.value * ONE // (order.filled * market.lot) if order.filled else 0
 
 
 def iso_time(milliseconds: int) -> str:
@@ -36,11 +28,6 @@ def parse_time(text: str) -> int | None:
         return (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // _MILLISECOND
     except (ValueError, OverflowError):
         return None
-
-
-def same_secret(expected: str, given: str) -> bool:
-    """Compare in constant time, whatever characters the caller sent."""
-    return hmac.compare_digest(expected.encode(), given.encode(errors="replace"))
 
 
 def write_tag(dialect: str, fields: dict[str, Any]) -> str:

@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from typing import Any
 
-from wsx.dialects.common.formats import same_secret
+from wsx.dialects.common.credentials import same_secret
 from wsx.dialects.common.nesting import SAFE_DEPTH
 from wsx.engine.accounts import Key
 from wsx.engine.commands import Outcome, Remember

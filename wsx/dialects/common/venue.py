@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -108,9 +108,13 @@ class Venue:
         """An account that the key may read: its user's, or anybody's for an operator. 0 is the user's default."""
         own = self.exchange.users[key.user].accounts
         account = self.exchange.accounts.get(account_id or (own[0] if own else 0))
-        if account is None or (account.user != key.user and "operator" not in key.permissions):
+        if account is None or (account.user != key.user and not key.is_operator):
             raise Refused(Reason.UNKNOWN_ACCOUNT, f"you have no account {account_id or ''}".rstrip())
         return account
+
+    def reachable(self, key: Key) -> Collection[int]:
+        """The ids of all the accounts that the key may read."""
+        return self.exchange.accounts if key.is_operator else self.exchange.users[key.user].accounts
 
     def admit(self, key: Key | None, need: Permission, quota: Quota | None = None) -> Refusal | None:
         """Check a request's permission, and count it. `quota` is the venue's published one, for `rate = "venue"`."""
@@ -141,19 +145,12 @@ class Venue:
             return None
         cancels = sum(isinstance(item, Cancel | CancelAll) for item in batch.instructions)
         orders = total - cancels - sum(isinstance(item, Refusal) for item in batch.instructions)
-        return self.too_many(orders=orders, cancels=cancels, total=total)
+        return self._too_many(orders, cancels, total)
 
-    def too_many(self, *, orders: int = 0, cancels: int = 0, total: int = 0) -> Refusal | None:
-        """Ask this of a list's length before reading its items, so that a huge one is refused quickly."""
-        limits = self.limits
-        for count, limit, what in (
-            (orders, limits.batch_orders, "new orders and amends (batch_orders)"),
-            (cancels, limits.batch_cancels, "cancels (batch_cancels)"),
-            (total, limits.batch_orders + limits.batch_cancels, "instructions in all"),
-        ):
-            if count > limit:
-                return Refusal(Reason.TOO_LARGE, f"a batch may have {limit} {what}, and this one has {count}")
-        return None
+    def check_size(self, *, orders: int = 0, cancels: int = 0, total: int = 0) -> None:
+        """Give this a list's length before reading its items, so that a huge one is refused quickly."""
+        if refusal := self._too_many(orders, cancels, total):
+            raise Refused(refusal)
 
     def fault(self, user: int | None, command: Command | None) -> Fault | None:
         """The injected fault that strikes a command, or with no command a read."""
@@ -166,6 +163,17 @@ class Venue:
         """Show the operator a refusal that never reached the exchange."""
         if key is not None:
             self.feeds.accounts.publish_rejections([Rejection(self.now(), key.user, None, refusal)])
+
+    def _too_many(self, orders: int, cancels: int, total: int) -> Refusal | None:
+        limits = self.limits
+        for count, limit, what in (
+            (orders, limits.batch_orders, "new orders and amends (batch_orders)"),
+            (cancels, limits.batch_cancels, "cancels (batch_cancels)"),
+            (total, limits.batch_orders + limits.batch_cancels, "instructions in all"),
+        ):
+            if count > limit:
+                return Refusal(Reason.TOO_LARGE, f"a batch may have {limit} {what}, and this one has {count}")
+        return None
 
     def _count(self, quota: Quota, who: Hashable) -> Refusal | None:
         if self.rates.window(quota, who).take():

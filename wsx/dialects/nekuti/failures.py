@@ -3,6 +3,7 @@
 from starlette.responses import Response
 
 from wsx.dialects.common.calls import json_response
+from wsx.dialects.common.results import NOT_OPEN
 from wsx.engine.orders import Cause
 from wsx.engine.refusals import Reason, Refusal
 
@@ -35,7 +36,7 @@ _REASONS: dict[tuple[str, int], tuple[Reason, ...]] = {
     ("OutcomeUnknown", 504): (Reason.OUTCOME_UNKNOWN,),
     ("InvalidSymbol", 400): (Reason.UNKNOWN_MARKET,),
     ("InvalidAccount", 403): (Reason.UNKNOWN_ACCOUNT, Reason.UNKNOWN_USER),
-    ("NotFound", 404): (Reason.UNKNOWN_ORDER, Reason.ALREADY_FILLED, Reason.ALREADY_CANCELLED),
+    ("NotFound", 404): NOT_OPEN,
     ("InvalidPrice", 400): (
         Reason.BAD_PRICE,
         Reason.OFF_TICK,

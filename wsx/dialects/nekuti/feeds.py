@@ -7,6 +7,7 @@ import orjson
 from websockets.frames import CloseCode
 
 from wsx.dialects.common.fields import Fields, decode_json, show
+from wsx.dialects.common.figures import level_changes
 from wsx.dialects.common.formats import iso_time
 from wsx.dialects.common.session import Session
 from wsx.dialects.common.venue import Refused, Venue
@@ -54,7 +55,7 @@ class FeedSession(Session):
             return
         try:
             fields = Fields(decode_json(data))
-            op = fields.required("op", fields.choice("op", {"subscribe": "subscribe", "unsubscribe": "unsubscribe"}))
+            op = fields.required("op", fields.word("op", ("subscribe", "unsubscribe")))
             args = fields.required("args", fields.get("args"))
             self._request(op, args if isinstance(args, list) else [args])
         except Refused as error:
@@ -112,10 +113,8 @@ class FeedSession(Session):
         def start(topic: Topic) -> Stop:
             def push(depth: Depth) -> None:
                 rows: dict[str, list[Json]] = {"delete": [], "update": [], "insert": []}
-                for sign, levels in ((1, depth.bid_changes), (-1, depth.ask_changes)):
-                    for level in levels:
-                        action = "delete" if not level[1] else "insert" if sign * level[0] in depth.added else "update"
-                        rows[action].append(_level(symbol, market, sign, level))
+                for kind, side, level in level_changes(depth):
+                    rows[kind].append(_level(symbol, market, side, level))
                 for action, data in rows.items():
                     if data:
                         topic.publish(_table("orderBookL2", action, data), depth=True)
@@ -124,8 +123,8 @@ class FeedSession(Session):
             return watch.cancel
 
         depth = self.subscribe(name, start).state.latest
-        sides = ((-1, depth.asks[::-1]), (1, depth.bids))
-        rows = [_level(symbol, market, sign, level) for sign, levels in sides for level in levels]
+        sides = (("sell", depth.asks[::-1]), ("buy", depth.bids))
+        rows = [_level(symbol, market, side, level) for side, levels in sides for level in levels]
         self.socket.send(_table("orderBookL2", "partial", rows))
 
     def _join_trades(self, symbol: str, book: Book, name: str) -> None:
@@ -174,10 +173,9 @@ def _table(table: str, action: str, data: list[Json]) -> bytes:
     return orjson.dumps({"table": table, "action": action, "data": data})
 
 
-def _level(symbol: str, market: Market, sign: int, level: Level) -> Json:
+def _level(symbol: str, market: Market, side: str, level: Level) -> Json:
     ticks, lots, _ = level
-    side = "Buy" if sign > 0 else "Sell"
-    return {"symbol": symbol, "id": ticks, "side": side, "size": lots, "price": price(ticks, market)}
+    return {"symbol": symbol, "id": ticks, "side": side.title(), "size": lots, "price": price(ticks, market)}
 
 
 def _trade(symbol: str, market: Market, trade: Trade) -> Json:

@@ -52,7 +52,7 @@ def read_place(fields: Fields, account: int, market: Market) -> Place:
     instructions = _exec_insts(fields)
     closes = "Close" in instructions
     side, lots = _side_and_size(fields, closes)
-    price, stop = read_price(fields, "price", market), read_price(fields, "stopPx", market)
+    price, stop = fields.price_unless_zero("price", market), fields.price_unless_zero("stopPx", market)
     peg_type = fields.choice("pegPriceType", _PEGS) or ""
     offset = read_offset(fields, market) or 0
     ord_type = fields.choice("ordType", _TYPE_NAMES) or _implied_type(price, stop, peg_type)
@@ -99,11 +99,6 @@ def read_place(fields: Fields, account: int, market: Market) -> Place:
         terms=None if terms == PLAIN else terms,
         tag=write_tag(DIALECT, echoed),
     )
-
-
-def read_price(fields: Fields, name: str, market: Market) -> int | None:
-    """0 means that it is not given."""
-    return fields.price(name, market) if fields.amount(name, Reason.BAD_PRICE) else None
 
 
 def read_offset(fields: Fields, market: Market) -> int | None:

@@ -13,12 +13,10 @@ from wsx.dialects.nekuti.placing import (
     read_notes,
     read_offset,
     read_place,
-    read_price,
     read_trail,
 )
 from wsx.engine.accounts import Key
 from wsx.engine.instructions import Amend, Cancel, Place
-from wsx.engine.markets import Market
 from wsx.engine.orders import PLAIN, Ref, Side, Terms
 from wsx.engine.refusals import Reason, Refusal
 
@@ -54,7 +52,7 @@ class Reader:
         return self._venue.account(self._key, fields.integer("account", reason=Reason.UNKNOWN_ACCOUNT) or 0).id
 
     def _place(self, fields: Fields) -> Place:
-        market = fields.required("symbol", read_market(fields, self._symbols), Reason.UNKNOWN_MARKET)
+        market = self._symbols.required(fields, Reason.UNKNOWN_MARKET).market
         place = read_place(fields, self.account(fields), market)
         target = _Target(place.account, place.market, place.side, place.terms or PLAIN, place.tag)
         for name in filter(None, (place.client_id, target.terms.alias)):
@@ -82,10 +80,10 @@ class Reader:
             account,
             ref,
             market.id,
-            price=read_price(fields, "price", market),
+            price=fields.price_unless_zero("price", market),
             lots=fields.lots("orderQty"),
             open=fields.lots("leavesQty"),
-            trigger_price=read_price(fields, "stopPx", market),
+            trigger_price=fields.price_unless_zero("stopPx", market),
             trail=trail,
             peg_offset=offset if not trail and (offset or target.terms.peg) else None,
             expires_at=fields.integer("expireTime", reason=Reason.BAD_EXPIRY) or None,
@@ -103,16 +101,6 @@ class Reader:
             return target
         order = self._venue.exchange.find_order(account, ref)
         return _Target(account, order.market, order.side, order.terms, order.tag) if order else None
-
-
-def read_market(fields: Fields, symbols: Symbols) -> Market | None:
-    symbol = fields.text("symbol", reason=Reason.UNKNOWN_MARKET)
-    if symbol is None:
-        return None
-    book = symbols.find(symbol)
-    if book is None:
-        raise fields.bad("symbol", "is not listed; see GET /Instrument", Reason.UNKNOWN_MARKET)
-    return book.market
 
 
 def _read_ref(fields: Fields, client_id: str) -> Ref:

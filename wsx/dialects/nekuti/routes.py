@@ -7,13 +7,14 @@ from starlette.responses import Response
 
 from wsx.dialects.common.calls import Call, json_response
 from wsx.dialects.common.fields import Fields, decode_json, show
-from wsx.dialects.common.formats import iso_time, parse_time
+from wsx.dialects.common.formats import iso_time
+from wsx.dialects.common.results import succeeded
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.dialects.nekuti.auth import authenticate
 from wsx.dialects.nekuti.failures import FAILURES
 from wsx.dialects.nekuti.ids import read_order_id
 from wsx.dialects.nekuti.placing import SIDES
-from wsx.dialects.nekuti.reading import KINDS, Reader, read_market
+from wsx.dialects.nekuti.reading import KINDS, Reader
 from wsx.dialects.nekuti.views import Json, Views, balances, failed_order
 from wsx.engine.accounts import Key
 from wsx.engine.commands import Batch
@@ -44,10 +45,10 @@ class Gateway:
         elements = decode_json(await call.body())
         if not isinstance(elements, list):
             raise Refused(Reason.MALFORMED, f"the request must be a JSON array, not {show(elements)}")
-        self._within_limits(total=len(elements))
+        self._venue.check_size(total=len(elements))
         slots = [_slot(element) for element in elements]
         kinds = [kind for kind, values in slots if values is not _NOT_ONE]
-        self._within_limits(orders=len(kinds) - kinds.count("cancelOrder"), cancels=kinds.count("cancelOrder"))
+        self._venue.check_size(orders=len(kinds) - kinds.count("cancelOrder"), cancels=kinds.count("cancelOrder"))
         results, now = await self._run(call, key, slots, mode), self._views.now()
         reply = []
         for (kind, values), result in zip(slots, results, strict=True):
@@ -68,28 +69,25 @@ class Gateway:
         shared = {name: fields.get(name) for name in ("account", "text", "signer", "nonce")}
         names = [(name, value) for name in ("orderID", "clOrdID") for value in _several(fields, name)]
         fields.required("orderID or clOrdID", names or None)
-        self._within_limits(cancels=len(names))
+        self._venue.check_size(cancels=len(names))
         slots: list[tuple[str, object]] = [("cancelOrder", shared | {name: value}) for name, value in names]
         results, now = await self._run(call, key, slots), self._views.now()
         if len(results) == 1:
-            _success(results[0])
+            succeeded(results[0], Order)
         return json_response([self._response(*slot, result, now) for slot, result in zip(slots, results, strict=True)])
 
     async def cancel_all(self, call: Call) -> Response:
         key, fields = await self._key(call), await self._fields(call)
-        market = read_market(fields, self._views.symbols)
-        cancel = CancelAll(self._account(key, fields), market.id if market else 0, fields.choice("side", SIDES))
+        market = self._views.symbols.filter(fields)
+        cancel = CancelAll(self._account(key, fields), market, fields.choice("side", SIDES))
         [result] = await call.trade(key, _batch(key, [cancel]))
-        orders = _success(result)
-        assert isinstance(orders, list)
-        return self._listed(orders)
+        return self._listed(succeeded(result, list))
 
     async def cancel_all_after(self, call: Call) -> Response:
         key, fields = await self._key(call), await self._fields(call)
         timer = CancelAfter(self._account(key, fields), fields.required("timeout", fields.integer("timeout")))
         [result] = await call.trade(key, _batch(key, [timer]))
-        due = _success(result)
-        assert isinstance(due, int)
+        due = succeeded(result, int)
         return json_response({"now": self._views.now(), "cancelTime": iso_time(due) if due else None})
 
     # Reading.
@@ -97,7 +95,7 @@ class Gateway:
     async def orders(self, call: Call) -> Response:
         key, fields = await self._key(call), _with_filter(await self._fields(call))
         await call.read(key)
-        account, market = self._account(key, fields), read_market(fields, self._views.symbols)
+        account, market = self._account(key, fields), self._views.symbols.filter(fields)
         side, ref = fields.choice("side", SIDES), read_order_id(fields, "orderID")
         until = _time(fields, "endTime")
 
@@ -105,7 +103,7 @@ class Gateway:
             return side in (None, order.side) and (not isinstance(ref, str) or order.terms.alias == ref)
 
         query = Query(
-            market=market.id if market else 0,
+            market=market,
             order=ref if isinstance(ref, int) else None,
             client_id=fields.text("clOrdID"),
             since=_time(fields, "startTime"),
@@ -123,9 +121,9 @@ class Gateway:
     async def instruments(self, call: Call) -> Response:
         await call.public()
         views = self._views
-        market = read_market(Fields(call.request.query_params), views.symbols)
+        market = views.symbols.filter(Fields(call.request.query_params))
         listed = views.symbols.listed().items()
-        return json_response([views.instrument(name, book) for name, book in listed if market in (None, book.market)])
+        return json_response([views.instrument(name, book) for name, book in listed if market in (0, book.id)])
 
     async def balances(self, call: Call) -> Response:
         key, fields = await self._key(call), await self._fields(call)
@@ -152,14 +150,10 @@ class Gateway:
     def _account(self, key: Key, fields: Fields) -> int:
         return Reader(self._venue, self._views.symbols, key).account(fields)
 
-    def _within_limits(self, **counts: int) -> None:
-        if refusal := self._venue.too_many(**counts):
-            raise Refused(refusal)
-
     async def _single(self, call: Call, kind: str) -> Response:
         key, fields = await self._key(call), await self._fields(call)
         [result] = await self._run(call, key, [(kind, fields.values)])
-        return json_response(self._response(kind, fields.values, _success(result), self._views.now()))
+        return json_response(self._response(kind, fields.values, succeeded(result, Order), self._views.now()))
 
     async def _run(
         self, call: Call, key: Key, slots: list[tuple[str, object]], mode: Mode = "continue"
@@ -182,19 +176,13 @@ class Gateway:
 
 
 def _batch(key: Key, instructions: list[Instruction], mode: Mode = "continue") -> Batch:
-    return Batch(key.user, instructions, mode, operator="operator" in key.permissions)
+    return Batch(key.user, instructions, mode, operator=key.is_operator)
 
 
 def _slot(element: Any) -> tuple[str, object]:
     """An element's kind and fields. One that is not a single instruction fails as its first kind, or as a new order."""
     kinds = [kind for kind in KINDS if element.get(kind) is not None] if isinstance(element, dict) else []
     return (kinds[0], element[kinds[0]]) if len(kinds) == 1 else (kinds[0] if kinds else "newOrder", _NOT_ONE)
-
-
-def _success(result: Result) -> Result:
-    if isinstance(result, Refusal):
-        raise Refused(result)
-    return result
 
 
 def _several(fields: Fields, name: str) -> list[Any]:
@@ -219,10 +207,5 @@ def _with_filter(fields: Fields) -> Fields:
 
 
 def _time(fields: Fields, name: str) -> int | None:
-    text = fields.text(name)
-    if text is None or text.isdigit():
-        return fields.integer(name)
-    moment = parse_time(text)
-    if moment is None:
-        raise fields.bad(name, "must be an ISO 8601 time or epoch milliseconds")
-    return moment
+    """In epoch milliseconds or ISO 8601."""
+    return fields.integer(name) if (fields.text(name) or "").isdigit() else fields.time(name)

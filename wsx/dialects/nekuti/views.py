@@ -4,7 +4,8 @@ from typing import Any
 
 import orjson
 
-from wsx.dialects.common.formats import average_price, iso_time, number, read_tag
+from wsx.dialects.common.figures import average_price
+from wsx.dialects.common.formats import iso_time, number, read_tag
 from wsx.dialects.common.symbols import Symbols
 from wsx.dialects.common.venue import Venue
 from wsx.dialects.nekuti.failures import CAUSES, FAILURES
@@ -39,7 +40,7 @@ def spell(market: Market) -> str:
 class Views:
     def __init__(self, venue: Venue) -> None:
         self._venue = venue
-        self.symbols = Symbols(venue.exchange, spell)
+        self.symbols = Symbols(venue.exchange, spell, "is not listed; see GET /Instrument")
 
     def order(self, order: Order, now: str) -> Json:
         """The whole `orderResponse`. `now` is its timestamp."""

@@ -9,24 +9,10 @@ from wsx.engine.refusals import Reason
 
 
 class Contracts(Symbols):
+    field = "contract_code"
+
     def __init__(self, venue: Venue) -> None:
-        super().__init__(venue.exchange, lambda market: market.symbol)
-
-    def named(self, fields: Fields, name: str = "contract_code") -> Book | None:
-        code = fields.text(name, reason=Reason.UNKNOWN_MARKET)
-        if code is None:
-            return None
-        if (book := self.find(code)) is None:
-            raise fields.bad(name, "is not a contract of this venue", Reason.UNKNOWN_MARKET)
-        return book
-
-    def required(self, fields: Fields) -> Book:
-        return fields.required("contract_code", self.named(fields))
-
-    def filter(self, fields: Fields) -> int:
-        """The id of the market that a request names, or 0 for all."""
-        book = self.named(fields)
-        return book.id if book else 0
+        super().__init__(venue.exchange, lambda market: market.symbol, "is not a contract of this venue")
 
     def chosen(self, fields: Fields) -> list[Book]:
         """The market that a request names, or else every perpetual."""

@@ -1,14 +1,13 @@
 """Checking a signature. Clients disagree on the host and path that they sign, so each known spelling is tried."""
 
 import base64
-import hmac
 import re
 from collections.abc import Callable, Iterable, Mapping
 from itertools import product
 
 from wsx.client.signing import signed_text
+from wsx.dialects.common.credentials import hmac_holds
 from wsx.dialects.common.fields import Fields
-from wsx.dialects.common.formats import parse_time, same_secret
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.engine.accounts import Key
 from wsx.engine.refusals import Reason
@@ -25,9 +24,7 @@ def verify(venue: Venue, fields: Fields, method: str, host: str, paths: list[str
     if signed["SignatureVersion"] != "2":
         raise fields.bad("SignatureVersion", "must be 2", Reason.NOT_SIGNED_IN)
     check = fields.required("SignatureMethod", fields.choice("SignatureMethod", _METHODS, Reason.NOT_SIGNED_IN))
-    signed_at = parse_time(signed["Timestamp"])
-    if signed_at is None:
-        raise fields.bad("Timestamp", "must be a UTC time such as 2026-01-02T03:04:05", Reason.NOT_SIGNED_IN)
+    signed_at = fields.required("Timestamp", fields.time("Timestamp", Reason.NOT_SIGNED_IN))
     if not venue.is_fresh(signed_at, VALID_SECONDS):
         seconds = venue.limits.clock_skew_seconds or VALID_SECONDS
         raise fields.bad("Timestamp", f"is more than {seconds:g} s from the server's UTC time", Reason.NOT_SIGNED_IN)
@@ -42,8 +39,7 @@ def verify(venue: Venue, fields: Fields, method: str, host: str, paths: list[str
 
 
 def _hmac_signs(key: Key, texts: Iterable[bytes], signature: str) -> bool:
-    digests = (hmac.digest(key.secret.encode(), text, "sha256") for text in texts)
-    return bool(key.secret) and any(same_secret(base64.b64encode(digest).decode(), signature) for digest in digests)
+    return any(hmac_holds(key, text, signature, lambda digest: base64.b64encode(digest).decode()) for text in texts)
 
 
 def _ed25519_signs(key: Key, texts: Iterable[bytes], signature: str) -> bool:

@@ -1,13 +1,10 @@
 """Acknowledgements. The trade socket spells ids in two ways, and REST in one."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeVar
 
 from wsx.dialects.common.fields import MAX_INT64
-from wsx.dialects.common.venue import Refused
 from wsx.dialects.sunx.codes import error
 from wsx.dialects.sunx.words import Json
-from wsx.engine.instructions import Result
 from wsx.engine.orders import Order
 from wsx.engine.refusals import Refusal
 
@@ -15,8 +12,6 @@ Spell = Callable[[str, str], Json]
 """Writes an order id and a client id. Either may be empty."""
 
 SUCCESS: Json = {"code": 200, "message": "Success"}
-
-_Expected = TypeVar("_Expected")
 
 
 def socket_ids(order_id: str, client_id: str) -> Json:
@@ -33,14 +28,6 @@ def socket_ids(order_id: str, client_id: str) -> Json:
 def rest_ids(order_id: str, client_id: str) -> Json:
     ids = {"order_id": order_id, "client_order_id": client_id or order_id}
     return {name: value for name, value in ids.items() if value}
-
-
-def succeeded(result: Result, kind: type[_Expected]) -> _Expected:
-    """The result of a request's only instruction, whose refusal is the refusal of the request."""
-    if isinstance(result, Refusal):
-        raise Refused(result)
-    assert isinstance(result, kind)
-    return result
 
 
 def ids_of(order: Order, spell: Spell) -> Json:

@@ -28,10 +28,6 @@ class Caller(Visitor):
     session: str = ""
     """The session whose end is to cancel new orders, if the socket asked for that."""
 
-    @property
-    def is_operator(self) -> bool:
-        return "operator" in self.key.permissions
-
     def turn_away(self, refusal: Refusal) -> Refusal:
         """What to answer a write that could not be read. It counts against the rate limit like any other."""
         refusal = self.venue.admit(self.key, "trade", quotas.TRADING) or refusal

@@ -57,8 +57,7 @@ def search(caller: Caller, fields: Fields) -> Query:
 async def find_order(caller: Caller, fields: Fields) -> Order:
     venue, market, ref = caller.venue, caller.contracts.filter(fields), named_order(fields)
     fields.choice("margin_mode", words.MARGIN_MODES)
-    reachable = venue.exchange.accounts if caller.is_operator else venue.exchange.users[caller.key.user].accounts
-    accounts = caller.holder(fields, ref) or reachable
+    accounts = caller.holder(fields, ref) or venue.reachable(caller.key)
     await venue.node.drain()  # A socket that was lost may have left the order on its way to the log.
     found = await venue.feeds.history.order(accounts, ref)
     if found is None or market not in (0, found.market):
@@ -77,8 +76,7 @@ async def open_orders(caller: Caller, fields: Fields) -> list[Json]:
 
 async def order_history(caller: Caller, fields: Fields) -> list[Json]:
     name = "states" if fields.has("states") else "state"
-    choices = {state: state for state in _STATES}
-    states = {Fields({name: state}).choice(name, choices) for state in listed(fields, name)}
+    states = {Fields({name: state}).word(name, _STATES) for state in listed(fields, name)}
     kind, tif = fields.choice("type", words.TYPES), fields.choice("time_in_force", words.TIMES_IN_FORCE)
     peg = (fields.text("price_match") or "").lower()
 

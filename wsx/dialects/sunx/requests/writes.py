@@ -8,9 +8,10 @@ from typing import Literal
 from msgspec.structs import replace
 
 from wsx.dialects.common.fields import Fields, show
+from wsx.dialects.common.results import succeeded
 from wsx.dialects.common.venue import Refused
 from wsx.dialects.sunx import words
-from wsx.dialects.sunx.requests.acks import SUCCESS, Spell, failed_item, ids_of, items, succeeded
+from wsx.dialects.sunx.requests.acks import SUCCESS, Spell, failed_item, ids_of, items
 from wsx.dialects.sunx.requests.caller import Caller, client_id
 from wsx.dialects.sunx.requests.orders import (
     listed,
@@ -57,7 +58,7 @@ class Plan:
     on_failure: OnFailure = "continue"
 
     def batch(self, caller: Caller) -> Batch:
-        return Batch(caller.key.user, self.instructions, self.on_failure, caller.is_operator)
+        return Batch(caller.key.user, self.instructions, self.on_failure, caller.key.is_operator)
 
 
 Write = Callable[[Caller, object], Plan]
@@ -152,7 +153,7 @@ def _setting(instruction: Instruction, setting: object) -> Plan:
 
 def place_batch_orders(caller: Caller, data: object) -> Plan:
     orders = array(data, "data")
-    _check(caller.venue.too_many(orders=len(orders)))
+    caller.venue.check_size(orders=len(orders))
     return _itemised(caller, [(read_place, order) for order in orders])
 
 
@@ -163,7 +164,7 @@ def cancel_batch_orders(caller: Caller, data: object) -> Plan:
     ids = listed(fields, name)
     if not ids:
         raise Refused(Reason.MISSING_FIELD, "order_id or client_order_id is missing")
-    _check(caller.venue.too_many(cancels=len(ids)))
+    caller.venue.check_size(cancels=len(ids))
     shared = {field: fields.get(field) for field in ("contract_code", "account_id")}
     return _itemised(caller, [(read_cancel, {**shared, name: id}) for id in ids])
 
@@ -172,7 +173,7 @@ def bulk_orders(caller: Caller, data: object) -> Plan:
     fields = caller.fields(data)
     on_failure = fields.choice("on_failure", _ON_FAILURE) or "continue"
     requests = array(fields.required("requests", fields.get("requests")), "requests")
-    _check(caller.venue.too_many(total=len(requests)))
+    caller.venue.check_size(total=len(requests))
     return _itemised(caller, [_bulk_step(request) for request in requests], on_failure)
 
 
@@ -212,11 +213,6 @@ def array(value: object, name: str) -> list[object]:
     return value
 
 
-def _check(refusal: Refusal | None) -> None:
-    if refusal is not None:
-        raise Refused(refusal)
-
-
 # One request that becomes several linked orders, all placed or none.
 
 
@@ -224,7 +220,7 @@ def place_sliced_order(caller: Caller, data: object) -> Plan:
     fields = caller.fields(data)
     whole = read_place(caller, fields)
     count = fields.required("slices", fields.integer("slices", 1))
-    _check(caller.venue.too_many(orders=count))
+    caller.venue.check_size(orders=count)
     interval = fields.integer("slice_interval", 1, MAX_TIME // count)
     terms = whole.terms or PLAIN
     if terms.link or terms.parent or terms.budget or terms.close_position:
@@ -275,7 +271,9 @@ def place_tpsl_orders(caller: Caller, data: object) -> Plan:
 
 
 def all_placed(results: list[Result], spell: Spell) -> list[Json]:
-    _check(next((r for r in results if isinstance(r, Refusal) and r.reason is not Reason.SKIPPED), None))
+    for result in results:
+        if isinstance(result, Refusal) and result.reason is not Reason.SKIPPED:
+            raise Refused(result)
     return items((succeeded(result, Order) for result in results), spell)
 
 

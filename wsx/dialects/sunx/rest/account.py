@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from wsx.dialects.common.fields import Fields
 from wsx.dialects.common.formats import number
+from wsx.dialects.common.results import succeeded
 from wsx.dialects.sunx import words
 from wsx.dialects.sunx.requests import writes
-from wsx.dialects.sunx.requests.acks import Spell, ids_of, succeeded
+from wsx.dialects.sunx.requests.acks import Spell, ids_of
 from wsx.dialects.sunx.requests.caller import Caller
 from wsx.dialects.sunx.requests.writes import Plan
 from wsx.dialects.sunx.views.markets import UNLIMITED, names, tier_view

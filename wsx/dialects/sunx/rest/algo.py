@@ -23,7 +23,7 @@ from wsx.engine.refusals import Reason, Refusal
 _TYPES = {name: (name,) for name in ("trigger", "trailing_stop", "tp", "sl")} | {"tpsl": ("tp", "sl")}
 _PLACED_TYPES = _TYPES | dict.fromkeys(TYPES, ("trigger",))
 """For a trigger order, ccxt sends the type of the order that is to follow."""
-_STATES = {name: name for name in ("active", "effective", "canceled", "failed")}
+_STATES = ("active", "effective", "canceled", "failed")
 
 
 def place(caller: Caller, data: object) -> Plan:
@@ -61,7 +61,7 @@ async def open_orders(caller: Caller, fields: Fields) -> list[Json]:
 
 
 async def history(caller: Caller, fields: Fields) -> list[Json]:
-    states = {Fields({"states": state}).choice("states", _STATES) for state in listed(fields, "states")}
+    states = {Fields({"states": state}).word("states", _STATES) for state in listed(fields, "states")}
     wanted = _filter(fields, states or {"effective", "canceled"})
     query = structs.replace(search(caller, _as_order(caller, fields.values)), where=wanted)
     orders = await caller.venue.feeds.history.orders(caller.account(fields).id, query, include_open=True)

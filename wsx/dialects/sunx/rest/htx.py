@@ -1,6 +1,7 @@
 """Routes that only HTX has, and that ccxt calls for perpetuals."""
 
 from wsx.dialects.common.fields import Fields
+from wsx.dialects.common.figures import open_lots
 from wsx.dialects.sunx.requests import writes
 from wsx.dialects.sunx.requests.caller import Caller, Visitor
 from wsx.dialects.sunx.requests.orders import listed
@@ -44,7 +45,7 @@ async def funding_history(visitor: Visitor, fields: Fields) -> list[Json]:
 
 async def open_interest(visitor: Visitor, fields: Fields) -> Json:
     book = visitor.contracts.perpetual(fields)
-    market, lots = book.market, sum(max(0, position.lots) for position in book.prices.holders)
+    market, lots = book.market, open_lots(book)
     return {
         "contract_code": market.symbol,
         "volume": str(lots),

@@ -1,6 +1,7 @@
 """Orders and fills. A field that wsx adds to requests comes back under the same name, and only if it is set."""
 
-from wsx.dialects.common.formats import average_price, read_tag
+from wsx.dialects.common.figures import average_price, fill_value
+from wsx.dialects.common.formats import read_tag
 from wsx.dialects.sunx import words
 from wsx.dialects.sunx.words import Json
 from wsx.engine.events import Fill, OrderChanged
@@ -190,4 +191,4 @@ def _role(fill: Fill) -> str:
 
 
 def _turnover(market: Market, fill: Fill) -> str:
-    return format_units(fill.price * fill.lots * market.tick_value)
+    return format_units(fill_value(fill, market))
