@@ -101,13 +101,14 @@ async def test_the_servers_close_is_finished_by_the_peers_even_if_it_falls_withi
         assert await peer.reader.read() == b""
 
 
-async def test_a_gzip_socket_sends_one_member_in_a_binary_frame():
+@pytest.mark.parametrize("size", [0, 2, 2047, 2048, 100_000])
+async def test_a_gzip_socket_sends_one_member_in_a_binary_frame(size):
     async with listening() as listener:
         peer = await Peer.open(listener.port)
         listener.handlers[0].socket.gzip = True
-        peer.send(frame(TEXT, b"hi"))
+        peer.send(frame(TEXT, b"x" * size))
         opcode, payload = await peer.receive()
-        assert (opcode, gzip.decompress(payload)) == (BINARY, b"hi")
+        assert (opcode, gzip.decompress(payload)) == (BINARY, b"x" * size)
 
 
 @pytest.mark.parametrize(

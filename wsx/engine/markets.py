@@ -10,7 +10,7 @@ MarketState = Literal["open", "halted", "auction"]
 MAX_LEVERAGE = 200
 
 
-class Market(Struct, frozen=True):
+class Market(Struct, frozen=True, cache_hash=True):
     """A market's definition. Amounts and rates are in units.
 
     Its id, symbol, kind, assets, tick and lot never change, so text may be turned into ticks and lots before a

@@ -61,6 +61,8 @@ def to_steps(text: str, step: int, max_text: int = MAX_TEXT) -> int:
 
 def format_units(units: int, places: int = 0) -> str:
     """Write an amount in full and without an exponent, padded with zeros to at least `places` decimals."""
+    if not (units or places):
+        return "0"
     try:
         digits = str(abs(units)).rjust(PLACES + 1, "0")
     except ValueError:  # Python will not write an integer of thousands of digits, and a refusal may have to quote one.

@@ -16,6 +16,8 @@ from wsx.engine.units import MAX_STEPS, ONE, format_units
 from wsx.engine.validation import MAX_TIME
 
 LONGEST_GROUP = 64
+PROTECTED = write_tag(words.DIALECT, {"price_protect": True})
+"""The tag of an order that asks for price protection but has no trigger for it to act on."""
 _LEVEL_PEG = re.compile(r"(optimal|same)_([0-9]{1,4})")
 _PEGS = {"opponent": Peg("opposite"), "same": Peg("same"), "trigger": Peg("trigger")}
 _PEG_NAMES = "opponent, optimal_N (such as optimal_5), same, same_N, trigger"
@@ -46,7 +48,7 @@ def read_place(caller: Caller, fields: Fields) -> Place:
     if not fields.values.keys() <= _COMMON_FIELDS:
         terms = _terms(fields, market, caller.session)
         if fields.flag("price_protect") and not (terms.trigger or terms.take_profit or terms.stop_loss):
-            tag = write_tag(words.DIALECT, {"price_protect": True})
+            tag = PROTECTED
 
     price = None if kind == "market" else fields.price("price", market)
     if terms.peg and price:

@@ -1,4 +1,4 @@
-"""The quick way for plain limit orders and their cancels, which are nearly all the traffic.
+"""The quick way for plain limit orders, their amends and their cancels, which are nearly all the traffic.
 
 It accepts a subset of what the general readers do, and must give the same instructions and replies. It never explains a
 mistake: any frame that it cannot take raises one of `NOT_PLAIN`, and is then read again in the general way.
@@ -10,13 +10,15 @@ from typing import Annotated, Any, Final, Literal
 import msgspec
 import orjson
 from msgspec import Meta, Struct
+from msgspec.structs import asdict
 
 from wsx.dialects.common.fields import MAX_INT64
 from wsx.dialects.common.nesting import SAFE_DEPTH, too_deep
 from wsx.dialects.sunx.contracts import Contracts
 from wsx.dialects.sunx.requests.acks import SUCCESS, failed_item, socket_ids
+from wsx.dialects.sunx.requests.orders import PROTECTED
 from wsx.dialects.sunx.words import Json
-from wsx.engine.instructions import Cancel, Instruction, Place
+from wsx.engine.instructions import Amend, Cancel, Instruction, Place
 from wsx.engine.orders import PositionSide, SelfTrade, Side, Terms
 from wsx.engine.refusals import Refusal
 from wsx.engine.units import ONE, to_steps
@@ -42,6 +44,7 @@ class PlainOrder(Struct, forbid_unknown_fields=True, gc=False):
     position_side: PositionSide = "both"
     self_match_prevent: SelfTrade = "cancel_taker"
     reduce_only: Literal[0] = 0
+    price_protect: Literal["true", "false"] | bool = False
     lever_rate: int | str = 0
 
 
@@ -61,6 +64,11 @@ class OneId(Struct, forbid_unknown_fields=True, gc=False):
     client_order_id: _Id = ""
 
 
+class PlainChange(OneId):
+    price: Any = None
+    volume: str | int | None = None
+
+
 class ManyIds(Struct, forbid_unknown_fields=True, gc=False):
     contract_code: str = ""
     order_id: tuple[_Id, ...] = ()
@@ -77,12 +85,30 @@ class CancelMany(Struct, tag_field="op", tag="cancel_batch_orders", gc=False):
     cid: str | None = None
 
 
-PlainRequest = PlaceOne | PlaceMany | CancelOne | CancelMany
+class AmendOne(Struct, tag_field="op", tag="amend_order", gc=False):
+    data: PlainChange
+    cid: str | None = None
+
+
+class Steps(Struct, forbid_unknown_fields=True, gc=False):
+    requests: Annotated[list[PlaceOne | CancelOne | AmendOne], Meta(min_length=1)]
+    on_failure: Literal["continue", "stop", "all_or_none"] = "continue"
+
+
+class Bulk(Struct, tag_field="op", tag="bulk_orders", gc=False):
+    data: Steps
+    cid: str | None = None
+
+
+PlainList = PlaceMany | CancelMany | Bulk
+PlainRequest = PlaceOne | CancelOne | AmendOne | PlainList
+
+_TAGS = {False: "", "false": "", True: PROTECTED, "true": PROTECTED}
 
 _decode: Callable[[bytes], PlainRequest] = msgspec.json.Decoder(PlainRequest, float_hook=str).decode
 
 
-class _Steps(dict[object, int]):
+class _Remembered(dict[object, int]):
     """Ticks or lots by the text, or the integer, that stands for them."""
 
     def __init__(self, step: int, number_length: int) -> None:
@@ -105,54 +131,70 @@ class PlainReader:
 
     def __init__(self, contracts: Contracts, number_length: int) -> None:
         self._contracts, self._number_length = contracts, number_length
-        self._markets: dict[str, tuple[int, _Steps]] = {}
-        self._lots = _Steps(ONE, number_length)
+        self._markets: dict[str, tuple[int, _Remembered]] = {}
+        self._lots = _Remembered(ONE, number_length)
 
     def read(self, data: bytes, account: int, terms: Terms | None) -> tuple[PlainRequest, list[Instruction]]:
         if len(data) > SAFE_DEPTH and too_deep(data, SAFE_DEPTH):
             raise ValueError
         request = _decode(data)
         if type(request) is PlaceOne:
-            return request, self._places([request.data], account, terms)
+            return request, [self._place(request.data, account, terms)]
         if type(request) is PlaceMany:
-            return request, self._places(request.data, account, terms)
-        assert isinstance(request, CancelOne | CancelMany)
-        return request, self._cancels(request.data, account)
+            place = self._place
+            return request, [place(order, account, terms) for order in request.data]
+        if type(request) is Bulk:
+            return request, [self._step(step, account, terms) for step in request.data.requests]
+        if type(request) is CancelMany:
+            return request, self._cancels(request.data, account)
+        assert isinstance(request, CancelOne | AmendOne)
+        return request, [self._step(request, account, terms)]
 
-    def _cancels(self, named: OneId | ManyIds, account: int) -> list[Instruction]:
-        code, ids = named.contract_code, named.order_id or named.client_order_id
-        if not ids:
+    def _place(self, order: PlainOrder, account: int, terms: Terms | None) -> Place:
+        market, ticks = self._markets.get(order.contract_code) or self._market(order.contract_code)
+        if order.price is True:  # As a key it would pass for 1.
+            raise TypeError
+        return Place(
+            account, market, order.side, self._lots[order.volume], ticks[order.price], f"{order.client_order_id}",
+            order.time_in_force, order.type == "post_only", order.position_side, order.self_match_prevent, terms,
+            _TAGS[order.price_protect],
+        )  # fmt: skip
+
+    def _step(self, step: PlaceOne | CancelOne | AmendOne, account: int, terms: Terms | None) -> Instruction:
+        if type(step) is PlaceOne:
+            return self._place(step.data, account, terms)
+        named = step.data
+        assert not isinstance(named, PlainOrder)
+        holder, order = (0, int(named.order_id)) if named.order_id else (account, f"{named.client_order_id}")
+        if not order:
             raise ValueError
-        market = (self._markets.get(code) or self._market(code))[0] if code else 0
-        each = ids if isinstance(ids, tuple) else (ids,)
+        if type(named) is not PlainChange:
+            return Cancel(holder, order, self._market_filter(named.contract_code))
+        market, ticks = self._markets.get(named.contract_code) or self._market(named.contract_code)
+        price, volume = named.price, named.volume
+        if price is True or (price is None and volume is None):
+            raise TypeError
+        lots = None if volume is None else self._lots[volume]
+        return Amend(holder, order, market, None if price is None else ticks[price], lots)
+
+    def _cancels(self, named: ManyIds, account: int) -> list[Instruction]:
+        market = self._market_filter(named.contract_code)
         if named.order_id:
-            return [Cancel(0, int(id), market) for id in each]
-        return [Cancel(account, f"{id}", market) for id in each]
+            return [Cancel(0, int(id), market) for id in named.order_id]
+        if named.client_order_id:
+            return [Cancel(account, f"{id}", market) for id in named.client_order_id]
+        raise ValueError
 
-    def _places(self, orders: list[PlainOrder], account: int, terms: Terms | None) -> list[Instruction]:
-        markets, lots = self._markets, self._lots
-        places: list[Instruction] = []
-        for order in orders:
-            market, ticks = markets.get(order.contract_code) or self._market(order.contract_code)
-            price = order.price
-            if price is True:  # As a key it would pass for 1.
-                raise TypeError
-            places.append(
-                Place(
-                    account, market, order.side, lots[order.volume], ticks[price], f"{order.client_order_id}",
-                    order.time_in_force, order.type == "post_only", order.position_side, order.self_match_prevent,
-                    terms,
-                )
-            )  # fmt: skip
-        return places
+    def _market_filter(self, code: str) -> int:
+        return (self._markets.get(code) or self._market(code))[0] if code else 0
 
-    def _market(self, code: str) -> tuple[int, _Steps]:
+    def _market(self, code: str) -> tuple[int, _Remembered]:
         book = self._contracts.find(code)
         if book is None:
             raise KeyError(code)
         symbol = book.market.symbol
         if symbol not in self._markets:
-            self._markets[symbol] = (book.id, _Steps(book.market.tick, self._number_length))
+            self._markets[symbol] = (book.id, _Remembered(book.market.tick, self._number_length))
         return self._markets[symbol]
 
 
@@ -166,7 +208,7 @@ def one_ack(order: Any) -> str:
     return orjson.dumps(socket_ids(id, client_id)).decode()
 
 
-def many_acks(results: list[Any], request: PlaceMany | CancelMany) -> str:
+def many_acks(results: list[Any], request: PlainList) -> str:
     acks: list[str] = []
     for result in results:
         if type(result) is Refusal:
@@ -185,11 +227,11 @@ def many_acks(results: list[Any], request: PlaceMany | CancelMany) -> str:
     return f"[{','.join(acks)}]"
 
 
-def _failure(refusal: Refusal, request: PlaceMany | CancelMany, index: int) -> Json:
-    if isinstance(request, PlaceMany):
-        given = {"client_order_id": request.data[index].client_order_id}
-    elif request.data.order_id:
-        given = {"order_id": request.data.order_id[index]}
+def _failure(refusal: Refusal, request: PlainList, index: int) -> Json:
+    given: Json
+    if isinstance(request, CancelMany):
+        name = "order_id" if request.data.order_id else "client_order_id"
+        given = {name: getattr(request.data, name)[index]}
     else:
-        given = {"client_order_id": request.data.client_order_id[index]}
+        given = asdict(request.data[index] if isinstance(request, PlaceMany) else request.data.requests[index].data)
     return failed_item(refusal, given, socket_ids, places=False)

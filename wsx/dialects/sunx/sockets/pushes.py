@@ -1,7 +1,6 @@
 """Private pushes. One listener serves all topics of an account, so that they keep their order."""
 
-from collections.abc import Callable
-from functools import partial
+from typing import NamedTuple
 
 import orjson
 
@@ -30,6 +29,22 @@ _EVENTS = {
 }
 _WEIGHTS = {"create_order": 0, "cancel_order": 0, "liquidation": 2}
 """When several changes share a push, it is named after the last of the weightiest. The others weigh 1."""
+_ORDER_TOPICS = ("match_orders", "trade", "orders")
+
+
+class _Audience(NamedTuple):
+    """The topics that hear of one thing, and all of their pushes but the data."""
+
+    topics: list[Topic]
+    head: bytes
+
+    def push(self, data: object) -> None:
+        payload = _encode(self.head, data)
+        for topic in self.topics:
+            topic.publish(payload)
+
+
+_NOBODY = _Audience([], b"")
 
 
 class Pushes:
@@ -60,40 +75,44 @@ class AccountFeed:
 
     def snapshot(self, name: str, market: int) -> bytes:
         if name == "account":
-            return self._encode(name, "", self._balance(), "snapshot")
+            return _encode(self._head(name, "", "snapshot"), self._balance())
         held = [position for position in self._account.open_positions() if market in (0, position.desk.market)]
         code = self._exchange.books[market].market.symbol if market else "*"
-        return self._encode(name, code, [position_view(self._exchange, position) for position in held], "snapshot")
+        return _encode(self._head(name, code, "snapshot"), [position_view(self._exchange, each) for each in held])
 
     def _changed(self, changes: list[Change]) -> None:
-        names, exchange = {name for name, _ in self.topics}, self._exchange
+        exchange, market = self._exchange, 0
+        matches = trades = orders = _NOBODY
         for change in changes:
-            if isinstance(change, OrderChanged):
-                market = change.order.market
-                if "match_orders" in names:
-                    self._push("match_orders", market, partial(_listed, match_view, exchange, change))
-                if "trade" in names and change.fill:
-                    self._push(
-                        "trade", market, partial(_listed, trade_view, exchange.books[market].market, change.fill)
-                    )
-                if "orders" in names:
-                    self._push("orders", market, partial(order_view, exchange, change.order))
-        if "positions" in names:
+            if type(change) is OrderChanged:
+                if change.order.market != market:
+                    market = change.order.market
+                    matches, trades, orders = (self._audience(name, market) for name in _ORDER_TOPICS)
+                if matches.topics:
+                    matches.push([match_view(exchange, change)])
+                if change.fill and trades.topics:
+                    trades.push([trade_view(exchange.books[market].market, change.fill)])
+                if orders.topics:
+                    orders.push(order_view(exchange, change.order))
+        if any(name == "positions" for name, _ in self.topics):
             self._push_positions(changes)
-        if "account" in names:
-            self._push("account", 0, self._balance, _event(changes))
+        if ("account", 0) in self.topics:
+            self._audience("account", 0, _event(changes)).push(self._balance())
 
     def _push_positions(self, changes: list[Change]) -> None:
         causes: dict[int, list[Change]] = {}
         touched: dict[int, dict[Position, set[Side]]] = {}  # Each with the directions that a fill reduced.
         for change in changes:
+            if type(change) is OrderChanged and change.fill is None and change.order.extra is None:
+                continue  # A plain order that has not traded is no concern of a position's.
             for position in self._positions_of(change):
                 causes.setdefault(position.desk.market, []).append(change)
                 reduced = touched.setdefault(position.desk.market, {}).setdefault(position, set())
                 if isinstance(change, OrderChanged) and change.fill and change.fill.closed:
                     reduced.add(opposite(change.fill.side))
         for market, positions in touched.items():
-            self._push("positions", market, partial(self._position_views, positions), _event(causes[market]))
+            if (audience := self._audience("positions", market, _event(causes[market]))).topics:
+                audience.push(self._position_views(positions))
 
     def _positions_of(self, change: Change) -> list[Position]:
         if isinstance(change, AccountChanged):
@@ -118,32 +137,33 @@ class AccountFeed:
         times = {"created_time": str(self._account.created), "updated_time": str(now)}
         return balance_view(self._exchange, self._account, now) | times
 
-    def _push(self, name: str, market: int, data: Callable[[], object], event: str = "") -> None:
-        if topics := [topic for key in {market, 0} if (topic := self.topics.get((name, key)))]:
-            payload = self._encode(name, self._exchange.books[market].market.symbol if market else "", data(), event)
-            for topic in topics:
-                topic.publish(payload)
+    def _audience(self, name: str, market: int, event: str = "") -> _Audience:
+        topics = [topic for key in {market, 0} if (topic := self.topics.get((name, key)))]
+        if not topics:
+            return _NOBODY
+        return _Audience(topics, self._head(name, self._exchange.books[market].market.symbol if market else "", event))
 
-    def _encode(self, name: str, code: str, data: object, event: str) -> bytes:
-        push = {
+    def _head(self, name: str, code: str, event: str) -> bytes:
+        envelope = {
             "op": "notify",
             "topic": name,
             "contract_code": code,
             "ts": self._venue.now(),
             "uid": str(self._account.user),
             "account_id": str(self._account.id),
-            "data": data,
         }
-        return orjson.dumps(push | {"event": event} if event else push)
+        return orjson.dumps(envelope | {"event": event} if event else envelope)[:-1] + b',"data":'
 
 
-def _listed(view: Callable[..., Json], *arguments: object) -> list[Json]:
-    return [view(*arguments)]
+def _encode(head: bytes, data: object) -> bytes:
+    return b"".join((head, orjson.dumps(data), b"}"))
 
 
 def _event(changes: list[Change]) -> str:
-    def name(change: Change) -> str:
-        forced = isinstance(change, OrderChanged) and change.order.terms.source == "liquidation"
-        return "liquidation" if forced else _EVENTS[change.change]
-
-    return max(map(name, reversed(changes)), key=lambda event: _WEIGHTS.get(event, 1))
+    event, heaviest = "", -1
+    for change in changes:
+        terms = change.order.extra if type(change) is OrderChanged else None
+        name = "liquidation" if terms and terms.source == "liquidation" else _EVENTS[change.change]
+        if (weight := _WEIGHTS.get(name, 1)) >= heaviest:
+            event, heaviest = name, weight
+    return event

@@ -14,6 +14,7 @@ from wsx.dialects.sunx.requests.acks import SUCCESS, socket_ids
 from wsx.dialects.sunx.requests.caller import Caller
 from wsx.dialects.sunx.requests.plain import (
     NOT_PLAIN,
+    Bulk,
     CancelMany,
     PlaceMany,
     PlainReader,
@@ -51,7 +52,8 @@ class TradeSocket(PrivateSocket):
             except NOT_PLAIN:
                 pass
             else:
-                batch = Batch(key.user, instructions, "continue", "operator" in key.permissions)
+                on_failure = request.data.on_failure if type(request) is Bulk else "continue"
+                batch = Batch(key.user, instructions, on_failure, "operator" in key.permissions)
                 self.trade(batch, self._render_plain, request, len(data))
                 return
         self._size = len(data)
@@ -118,7 +120,7 @@ class TradeSocket(PrivateSocket):
     def _render_plain(self, outcome: Outcome, request: PlainRequest) -> bytes:
         cid = request.cid
         if type(outcome) is list:
-            if type(request) is PlaceMany or type(request) is CancelMany:
+            if type(request) is PlaceMany or type(request) is Bulk or type(request) is CancelMany:
                 data = many_acks(outcome, request)
             elif type(result := outcome[0]) is Refusal:
                 return self._render_plain(result, request)

@@ -1,5 +1,7 @@
 """Orders and fills. A field that wsx adds to requests comes back under the same name, and only if it is set."""
 
+from functools import lru_cache
+
 from wsx.dialects.common.figures import average_price, fill_value
 from wsx.dialects.common.formats import read_tag
 from wsx.dialects.sunx import words
@@ -12,36 +14,77 @@ from wsx.engine.units import format_units
 
 _SOURCES = {"user": "api", "take_profit": "tpsl", "stop_loss": "tpsl", "liquidation": "risk", "block": "system"}
 _EXIT_FIELDS = ("trigger_price", "order_price", "type", "trigger_price_type")
-_NO_EXITS: Json = {f"{prefix}_{name}": "" for prefix in ("tp", "sl") for name in _EXIT_FIELDS}
+_EXIT_NAMES = [f"{prefix}_{name}" for prefix in ("tp", "sl") for name in _EXIT_FIELDS]
+_MATCH_FIELDS = (
+    *("id", "order_id", "client_order_id", "contract_code", "contract_type", "side", "position_side", "type"),
+    *("price_match", "margin_mode", "price", "volume", "state", "order_source", "time_in_force", "self_match_prevent"),
+    *("reduce_only", "cancel_reason", "created_time", "account_id", "has_client_order_id"),
+)
+
+_format_price = lru_cache(maxsize=4096)(format_units)
 
 
 def order_view(exchange: Exchange, order: Order) -> Json:
+    """This is pushed at every change of an order, so it fills in a copy, which is quicker than building it anew."""
     book = exchange.books[order.market]
     market = book.market
-    view = _order_basics(market, order) | {
-        "lever_rate": 1 if book.spot else book.leverage(exchange.accounts[order.account]),
-        "trade_avg_price": format_units(average_price(order, market)),
-        "trade_volume": str(order.filled),
-        "trade_turnover": format_units(order.value),
-        "fee": format_units(order.fee),
+    view = _blank(market, order.account, order.side, order.position_side, type_of(order), order.tif).copy()
+    view["id"] = view["order_id"] = view["client_order_id"] = f"{order.id}"
+    view["price"] = _format_price(order.price * market.tick)
+    view["volume"], view["open_volume"] = f"{order.lots}", f"{order.open}"
+    view["state"], view["self_match_prevent"] = state_of(order), order.self_trade
+    view["created_time"], view["updated_time"] = f"{order.created}", f"{order.updated}"
+    if not book.spot:
+        view["lever_rate"] = book.leverage(exchange.accounts[order.account])
+    if order.client_id:
+        view["client_order_id"], view["has_client_order_id"] = order.client_id, True
+    if order.cause:
+        view["cancel_reason"], view["cancel_cause"] = words.CANCEL_REASONS[order.cause], order.cause
+    if order.filled:
+        view["trade_avg_price"] = _format_price(average_price(order, market))
+        view["trade_volume"], view["trade_turnover"] = f"{order.filled}", format_units(order.value)
+        view["fee"], view["profit"] = format_units(order.fee), format_units(order.profit)
+    if order.tag:
+        view["price_protect"] = bool(read_tag(words.DIALECT, order.tag).get("price_protect"))
+    if terms := order.extra:
+        view["price_match"], view["order_source"] = peg_name(terms.peg), _source(terms)
+        view["reduce_only"] = terms.reduce_only
+        view |= _terms(market, terms)
+    if order.state == "waiting":
+        view["waiting"] = True
+    return view
+
+
+@lru_cache(maxsize=4096)
+def _blank(market: Market, account: int, side: str, position_side: str, type: str, tif: str) -> Json:
+    """The fields of a plain order to which nothing has happened. Never change what this returns."""
+    return {
+        **dict.fromkeys(("id", "order_id", "client_order_id", "price", "volume", "open_volume", "state"), ""),
+        "contract_code": market.symbol,
+        "contract_type": words.CONTRACT_TYPES[market.kind],
+        "side": side,
+        "position_side": position_side,
+        "type": type,
+        "time_in_force": tif,
+        "margin_mode": "cross",
+        "order_source": "api",
+        "lever_rate": 1,
         "fee_currency": market.quote,
-        "profit": format_units(order.profit),
-        "updated_time": str(order.updated),
-        "price_protect": bool(order.tag and read_tag(words.DIALECT, order.tag).get("price_protect")),
-        **_NO_EXITS,
-        "open_volume": str(order.open),
-        "waiting": order.state == "waiting",
-        "cancel_cause": order.cause,
+        "account_id": str(account),
+        **dict.fromkeys(("trade_avg_price", "trade_volume", "trade_turnover", "fee", "profit"), "0"),
+        **dict.fromkeys(("reduce_only", "price_protect", "waiting", "has_client_order_id"), False),
+        **dict.fromkeys(("price_match", "self_match_prevent", "cancel_reason", "cancel_cause"), ""),
+        **dict.fromkeys(("created_time", "updated_time", *_EXIT_NAMES), ""),
     }
-    return view if order.extra is None else view | _terms(market, order.extra)
 
 
 def match_view(exchange: Exchange, change: OrderChanged) -> Json:
     """An item of the `match_orders` topic."""
     order, fill, book = change.order, change.fill, exchange.books[change.order.market]
     market = book.market
-    return _order_basics(market, order) | {
-        "lever_rate": "" if book.spot else str(book.leverage(exchange.accounts[order.account])),
+    whole = order_view(exchange, order)
+    return {name: whole[name] for name in _MATCH_FIELDS} | {
+        "lever_rate": "" if book.spot else str(whole["lever_rate"]),
         "trade_id": str(fill.trade) if fill else "",
         "trade_price": market.format_price(fill.price) if fill else "0",
         "trade_volume": str(fill.lots) if fill else "0",
@@ -107,33 +150,6 @@ def peg_name(peg: Peg | None) -> str:
     if peg.level == 1:
         return "opponent" if peg.to == "opposite" else peg.to
     return f"{'optimal' if peg.to == 'opposite' else peg.to}_{peg.level}"
-
-
-def _order_basics(market: Market, order: Order) -> Json:
-    id, terms = str(order.id), order.terms
-    return {
-        "id": id,
-        "order_id": id,
-        "client_order_id": order.client_id or id,
-        "contract_code": market.symbol,
-        "contract_type": words.CONTRACT_TYPES[market.kind],
-        "side": order.side,
-        "position_side": order.position_side,
-        "type": type_of(order),
-        "price_match": peg_name(terms.peg),
-        "margin_mode": "cross",
-        "price": market.format_price(order.price),
-        "volume": str(order.lots),
-        "state": state_of(order),
-        "order_source": _source(terms),
-        "time_in_force": order.tif,
-        "self_match_prevent": order.self_trade,
-        "reduce_only": terms.reduce_only,
-        "cancel_reason": words.CANCEL_REASONS[order.cause],
-        "created_time": str(order.created),
-        "account_id": str(order.account),
-        "has_client_order_id": bool(order.client_id),
-    }
 
 
 def _terms(market: Market, terms: Terms) -> Json:
