@@ -6,18 +6,13 @@ import ccxt
 import ccxt.pro
 import pytest
 
+from tests.clients import on_loopback
 from tests.venues import place, run, until
 from wsx.dialects.alphapoint.ccxt_settings import settings
 from wsx.engine.commands import Tick
 from wsx.net.faults import Fault
 
 BTC = "BTC/USDC"
-
-
-def on_loopback(client):
-    for url in [*client.urls["api"].values(), *client.urls["test"].values()]:
-        assert url.split("/")[2].startswith("127.0.0.1:")
-    return client
 
 
 @pytest.fixture

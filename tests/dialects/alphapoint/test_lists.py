@@ -1,8 +1,6 @@
-import asyncio
-import sys
 from decimal import Decimal as D
-from pathlib import Path
 
+from tests.clients import run_example
 from tests.dialects.alphapoint.wire import (
     ALICE,
     BUY,
@@ -38,11 +36,7 @@ async def test_the_documented_request_works_on_the_demo_venue_over_both_transpor
 
 async def test_the_example(serve):
     server = await serve(config.demo())
-    script = Path(__file__).parents[3] / "examples" / "alphapoint_order_list.py"
-    process = await asyncio.create_subprocess_exec(sys.executable, script, server.url, stdout=asyncio.subprocess.PIPE)
-    output, _ = await process.communicate()
-    assert process.returncode == 0
-    assert output.decode().splitlines() == [
+    assert await run_example("alphapoint_order_list.py", server) == [
         "SendOrderList: Operation In Process",
         "order 1: Working",
         "order 2: Working",

@@ -1,14 +1,12 @@
 """The real ccxt.bullish and ccxt.pro.bullish, unmodified. The blocking one runs in a thread."""
 
 import asyncio
-import sys
-from pathlib import Path
-from urllib.parse import urlsplit
 
 import ccxt
 import ccxt.pro
 import pytest
 
+from tests.clients import on_loopback, run_example
 from tests.dialects.bullish.wire import pick
 from tests.venues import market, place, run, until
 from wsx import config
@@ -21,11 +19,7 @@ SPOT, PERPETUAL = "BTC/USDC", "BTC/USDT:USDT"
 
 
 def client(library, server, key="bob-key", secret="bob-secret"):
-    exchange = library.bullish(settings(server.url, key, secret, 2) | {"enableRateLimit": False})
-    urls = exchange.urls["api"]
-    assert set(urls) == {"public", "private", "ws"}
-    assert {urlsplit(url).hostname for url in (urls["public"], urls["private"], *urls["ws"].values())} == {"127.0.0.1"}
-    return exchange
+    return on_loopback(library.bullish(settings(server.url, key, secret, 2) | {"enableRateLimit": False}))
 
 
 @pytest.fixture
@@ -192,8 +186,7 @@ async def test_a_stream_with_a_bad_token_raises(pro):
 
 async def test_the_example(serve):
     server = await serve(config.demo())
-    script = Path(__file__).parents[3] / "examples" / "bullish_ccxt.py"
-    process = await asyncio.create_subprocess_exec(sys.executable, script, server.url, stdout=asyncio.subprocess.PIPE)
-    output, _ = await process.communicate()
-    assert process.returncode == 0
-    assert output.decode().splitlines() == ["open: buy 0.01 at 50000.0", "canceled: buy 0.01 at 51000.0"]
+    assert await run_example("bullish_ccxt.py", server) == [
+        "open: buy 0.01 at 50000.0",
+        "canceled: buy 0.01 at 51000.0",
+    ]

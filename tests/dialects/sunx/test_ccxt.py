@@ -1,14 +1,13 @@
 """The real ccxt, with nothing changed but its settings."""
 
 import asyncio
-import sys
-from pathlib import Path
 from urllib.parse import urlsplit
 
 import ccxt
 import ccxt.pro
 import pytest
 
+from tests.clients import on_loopback, run_example
 from tests.dialects.sunx.wire import order
 from tests.venues import run, set_index, until
 from wsx.dialects.sunx.ccxt_settings import settings
@@ -18,16 +17,10 @@ from wsx.engine.units import ONE
 BTC = "BTC/USDT:USDT"
 
 
-def leaves(tree):
-    return [leaf for value in tree.values() for leaf in leaves(value)] if isinstance(tree, dict) else [tree]
-
-
 def client(module, server, secret="bob-secret"):
     exchange = module.htx(settings(server.url, "bob-key", secret, 2) | {"enableRateLimit": False})
-    hosts = [urlsplit(url).netloc for url in leaves(exchange.urls["api"])]
-    assert {*hosts, *leaves(exchange.urls["hostnames"]), exchange.hostname} == {urlsplit(server.url).netloc}
-    assert urlsplit(server.url).hostname == "127.0.0.1"
-    return exchange
+    assert exchange.hostname == urlsplit(server.url).netloc
+    return on_loopback(exchange)
 
 
 @pytest.fixture
@@ -210,8 +203,7 @@ async def test_watching_private_data(server, htx):
 
 
 async def test_the_example(server):
-    example = Path(__file__).parents[3] / "examples" / "ccxt_htx.py"
-    process = await asyncio.create_subprocess_exec(sys.executable, example, server.url, stdout=asyncio.subprocess.PIPE)
-    output, _ = await process.communicate()
-    assert process.returncode == 0
-    assert output.decode().splitlines()[1:] == ["order 1: buy 2 at 60000.0 is open", "after cancelling: canceled"]
+    assert (await run_example("ccxt_htx.py", server))[1:] == [
+        "order 1: buy 2 at 60000.0 is open",
+        "after cancelling: canceled",
+    ]
