@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -32,3 +33,15 @@ async def test_the_apex_client(serve, node_modules, scenario):
     done = await asyncio.to_thread(subprocess.run, command, env=environment, capture_output=True, text=True, timeout=60)
 
     assert (done.returncode, done.stdout.splitlines()[-1:]) == (0, ["passed"]), done.stdout + done.stderr
+
+
+async def test_the_manuals_snippet(server, node_modules):
+    page = (Path(__file__).parents[3] / "docs/alphapoint.md").read_text(encoding="utf-8")
+    [snippet] = re.findall(r"```js\n(.*?)```", page, re.S)
+    assert "ws://127.0.0.1:8080/" in snippet
+    command = ["node", "-e", snippet.replace("ws://127.0.0.1:8080/", ws_url(server, "/"))]
+    environment = os.environ | {"NODE_PATH": str(node_modules)}
+
+    done = await asyncio.to_thread(subprocess.run, command, env=environment, capture_output=True, text=True, timeout=60)
+
+    assert "Amount: 50000" in done.stdout, done.stdout + done.stderr
