@@ -1,8 +1,9 @@
 """Every request that the server answers, each as a valid example. The access, fuzz and rendering tests all use it.
 
 A row is a door (doors.py), the op or route as the server spells it, what it needs, and its payload. A route's
-`{name}` is filled in from the payload. A `write` needs the trade permission, a `read` the read permission, a `key`
-any key at all, and a `login` or a `public` nothing.
+`{name}` is filled in from the payload. A `write` needs the trade permission, a `read` the read permission, an
+`operator key` that permission, a `key` any key at all, and a `login` or a `public` nothing. The door `operator` takes
+the operator's token instead.
 """
 
 from typing import NamedTuple
@@ -78,6 +79,8 @@ def sunx(ids):
     block = order | {"counterparty_account_id": 2}
     yield from rows("sunx trade", "write", {op: {"data": data} for op, data in writes.items()})
     yield from rows("sunx trade", "read", {op: {"data": data} for op, data in reads.items()})
+    for link in ("parent_order_id", "canceled_by_order_id"):
+        yield "sunx trade", "place_order", "write", {"data": order | {link: ids.order}}
     yield "sunx trade", "place_order", "write", {"data": plain}  # These two take the quick way.
     yield "sunx trade", "place_batch_orders", "write", {"data": [plain, plain]}
     yield "sunx trade", "block_trade", "operator key", {"data": block}
@@ -93,7 +96,7 @@ def sunx(ids):
     yield "sunx market", "req", "public", {"req": "market.BTC-USDT.kline.1min", "from": 1, "to": 2 * 10**9}
 
     signed_writes = {
-        "/trade/order": rich,
+        "/trade/order": order | exits,
         "/trade/batch_orders": writes["place_batch_orders"],
         "/trade/cancel_order": named,
         "/trade/cancel_batch_orders": writes["cancel_batch_orders"],
@@ -241,6 +244,7 @@ def alphapoint(ids):
         "WebAuthenticateUser": {"SessionToken": "x"},
     }
     for door in ("alphapoint socket", "alphapoint rest"):
+        yield door, "SendOrder", "write", order | {"OrderIdOCO": ids.order}
         for need, calls in {"write": writes, "read": reads, "public": public, "login": logins}.items():
             yield from rows(door, need, calls)
         yield door, "SubmitBlockTrade", "operator key", order | {"CounterPartyId": 2}
@@ -289,6 +293,7 @@ def cascade_rows(ids):
         "DELETE /account/order": own | {"orderId": order_id},
     }
     reads = {f"GET /account/{name}": own for name in ("delegates", "orders", "balance", "positions")}
+    yield "cascade rest", "POST /account/order", "write", stop_loss | {"parentOrderId": order_id}
     yield from rows("cascade rest", "write", writes)
     yield from rows("cascade rest", "read", reads | {"GET /account/order": own | {"orderId": order_id}})
     yield from rows("cascade rest", "public", {"GET /markets": {}, "GET /orderbook": symbol | {"limit": 5}})

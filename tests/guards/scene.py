@@ -16,20 +16,24 @@ from wsx.server import Server
 
 SECRETS = re.compile(r"(?<![\w.])(54321|98765\d|98766\d|victoria)(?![\w-])|-secret")
 """The victim's price, balance and name, none of which a request holds, and anybody's secret."""
+BROKEN = re.compile(r"\A5\d\d |internal error|^closed (1011|1006)", re.IGNORECASE | re.MULTILINE)
 
 
 class Scene:
     """Time stands still here, so the state changes only by request."""
 
     async def start(self, **limits):
-        self.clock = ManualClock(int(time.time() * 1000))
-        self.server = Server(quiet_demo(**{"rate": "off", "ping_seconds": 3600.0} | limits), clock=self.clock)
-        await self.server.start()
-        self.exchange = self.server.node.exchange
-        self.doors = Doors(self.server.url, self.server.admin.token)
+        await self.serve(None, int(time.time() * 1000), **limits)
         self.victim = await self.add("victoria", USDT=987_660)
         self.stranger = await self.add("mallory", USDT=100_000)
         return self
+
+    async def serve(self, venue, now, **limits):
+        self.clock = ManualClock(now)
+        self.server = Server(quiet_demo(venue, **{"rate": "off", "ping_seconds": 3600.0} | limits), clock=self.clock)
+        await self.server.start()
+        self.exchange = self.server.node.exchange
+        self.doors = Doors(self.server.url, self.server.admin.token)
 
     async def stop(self):
         await self.doors.close()
@@ -67,3 +71,16 @@ class Scene:
         for name in ("now", "sequence", "digest", "nonces"):
             del facts[name]
         return facts, orders, len(self.server.venue.faults.armed)
+
+    async def ask(self, who, requests):
+        """Send each through its own door, which stays open. Gives each request with its door and its reply."""
+        doors, answered = {}, []
+        for op in requests:
+            door = doors[op.door] = doors.get(op.door) or await self.doors.open(op.door, who)
+            answered.append((op, door, await door.send(op)))
+        return answered
+
+    async def listen(self, who, requests):
+        """Make those that are subscriptions, and give the doors on which their pushes will come."""
+        answered = await self.ask(who, [op for op in requests if re.match("(?i)sub($|scribe)", op.name)])
+        return list(dict.fromkeys(door for _, door, _ in answered))

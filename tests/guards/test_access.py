@@ -101,13 +101,10 @@ async def test_every_request_works_for_its_owner(scene, name):
 
 async def test_public_requests_need_no_key_and_show_nobody(scene):
     ids = await scene.furnish(scene.victim)
-    before, doors = scene.state(), {}
-    for op in ops.table(ids):
-        if op.need in OPEN:
-            door = doors[op.door] = doors.get(op.door) or await scene.doors.open(op.door, None)
-            reply = await door.send(op)
-            assert op.need == "login" or not door.refused(reply), (op, reply)
-            assert not re.search(rf"victoria|-secret|-key|\b{ids.client_id}\b(?<!\.\d{{4}})", reply), (op, reply)
+    before = scene.state()
+    for op, door, reply in await scene.ask(None, [op for op in ops.table(ids) if op.need in OPEN]):
+        assert op.need == "login" or not door.refused(reply), (op, reply)
+        assert not re.search(rf'victoria|-secret|-key|"{ids.client_id}"|{ids.address}', reply), (op, reply)
     assert scene.state() == before
 
 
@@ -225,14 +222,21 @@ async def test_another_users_ids_reach_nothing(scene, name):
     failed_item = r'"code":(?!200)|Failure":"(?!None)|"failed":\[\{'
     await assert_refused(scene, door, naming(theirs, "user", "account", "address"), f"{failed_item}|{door.refusal}")
 
-    # With one's own account a request may get through, to find nothing; a list would also place its other items.
+    # With one's own account, or none, a request may get through, to find nothing; a list would also place its other items.
     mixed = theirs._replace(user=own.user, account=own.account, address=own.address)
     requests = naming(mixed, "order", "stop", "client_id", "trade")
+    requests += [op._replace(payload=without_account(op.payload)) for op in requests]
     await assert_refused(scene, door, [op for op in requests if "bulk" not in op.name.lower()], "")
     before = scene.exchange.open_orders(theirs.account)
     for op in requests:
         assert not SECRETS.search(await door.send(op))
     assert scene.exchange.open_orders(theirs.account) == before
+
+
+def without_account(value):
+    if isinstance(value, dict):
+        return {name: without_account(item) for name, item in value.items() if "account" not in name.lower()}
+    return list(map(without_account, value)) if isinstance(value, list) else value
 
 
 async def test_nekutis_socket_takes_no_other_users_account(scene):
