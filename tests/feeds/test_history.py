@@ -166,7 +166,6 @@ async def test_a_scan_gives_everything_account_by_account(venue, monkeypatch):
     orders = [(order.account, order.id) async for page in venue.history.scan_orders() for order in page]
     assert orders == sorted(set(orders)) and len(orders) == 21
     assert [len(page) async for page in venue.history.scan_fills(BOB)] == [4, 4, 2]
-    assert [entry.account async for page in venue.history.scan_entries() for entry in page] == [ANN, BOB, CAT]
 
 
 async def test_trades_beyond_the_tape_come_from_history(venue):

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.feeds.venue import ANN, BOB, BTC, CAT, ETH
-from wsx.engine.commands import Batch, SetIndex, Transfer
+from wsx.engine.commands import Batch, Transfer
 from wsx.engine.instructions import BlockTrade, Cancel, Place
 
 
@@ -55,14 +55,6 @@ def test_trades_come_grouped_by_taker_and_block_trades_stay_private(venue):
         [("buy", 102)],
     ]
     assert [trade.price for trade in venue.feeds.tape.recent(BTC)] == [102, 101, 100]
-
-
-def test_index_prices_are_heard(venue):
-    heard = []
-    venue.feeds.charts.watch_index(BTC, heard.append)
-    venue.apply(SetIndex(BTC, 100))
-    venue.apply(SetIndex(ETH, 7))
-    assert [index.price for index in heard] == [100]
 
 
 @pytest.mark.tracebacks

@@ -194,7 +194,7 @@ async def test_a_fast_file_still_visits_its_extremes_and_plays_on_after_a_restar
     (tmp_path / "c.csv").write_text("time,open,high,low,close\n0,100,120,70,110\n60,111,115,80,85\n120,86,86,86,86\n")
     venue, seen = housed(f"prices_file = '{tmp_path / 'c.csv'}'\nspeed = 60"), []
     server = await manual(venue, data=tmp_path / "data")
-    server.node.feeds.charts.watch_index(1, lambda index: seen.append(index.price))
+    server.node.after_command.append(lambda command: isinstance(command, SetIndex) and seen.append(command.price))
     await advance(server, 1)
     assert seen == [70, 120, 111]
     await server.stop()

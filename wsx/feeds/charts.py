@@ -17,7 +17,7 @@ from wsx.feeds.candles import Candle, CandleKey, Chart, Series, flat, resample
 from wsx.feeds.database import read_candles
 from wsx.feeds.periods import MINUTE, base_of, check_period, period_end, period_start
 from wsx.feeds.store import Store
-from wsx.feeds.subscriptions import Listener, Subscription, Topics, Views, ViewSubscription
+from wsx.feeds.subscriptions import Listener, Subscription, Views, ViewSubscription
 from wsx.feeds.tape import Trade
 
 MAX_CANDLES: Final = 5000
@@ -33,7 +33,6 @@ class Charts:
         self._now = now
         self._catch_up = catch_up
         self._charts: defaultdict[tuple[int, Series], Chart] = defaultdict(Chart)
-        self._index_topics: Topics[int, IndexPrice] = Topics()
 
     def chart(self, market: int, series: Series = "trade") -> Chart:
         self._catch_up()
@@ -93,10 +92,6 @@ class Charts:
         """Hear of each candle once, when its period is over."""
         return self._watch(market, period, series, listener, 100, closed=True)
 
-    def watch_index(self, market: int, listener: Listener[IndexPrice]) -> Subscription:
-        """Hear of every index price that is set. A price of 0 removes the index."""
-        return self._index_topics.subscribe(market, listener)
-
     def _watch(
         self, market: int, period: int, series: Series, listener: Listener[Candle], interval: int, closed: bool
     ) -> ViewSubscription[Candle | None]:
@@ -137,9 +132,6 @@ class Charts:
             self._add(market, "mark", flat(start, index.price))
         elif traded := self.chart(market).summary(start, start + MINUTE):
             self._add(market, "mark", flat(start, traded.close))
-
-    def publish_index(self, index: IndexPrice) -> None:
-        self._index_topics.deliver(index.market, index)
 
     def _add(self, market: int, series: Series, part: Candle) -> None:
         for base, candle in self._charts[market, series].add(part):

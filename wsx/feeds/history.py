@@ -98,10 +98,6 @@ class History:
         """Like `scan_orders`."""
         return self._scan([FILLS], accounts, query, lambda batch: batch.fills)
 
-    def scan_entries(self, accounts: Owners | None = None, query: Query = _ALL) -> AsyncIterator[list[LedgerEntry]]:
-        """Like `scan_orders`."""
-        return self._scan([ENTRIES], accounts, query, lambda batch: batch.entries)
-
     def _offer_open(self, search: Search[Order], accounts: Owners, query: Query) -> None:
         for id in _listed(accounts):
             if account := self._exchange.accounts.get(id):

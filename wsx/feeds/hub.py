@@ -100,8 +100,6 @@ class Feeds:
             self.accounts.publish_rejections(events.rejections)
         if events.fills:
             self.tape.publish(events.fills)
-        for index in events.index_prices:
-            self.charts.publish_index(index)
         if self._views.pacers:
             self._views.poke()
 
