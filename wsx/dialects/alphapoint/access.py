@@ -7,6 +7,7 @@ from wsx.dialects.alphapoint.objects import DIALECT, user_object
 from wsx.dialects.alphapoint.params import Params
 from wsx.dialects.alphapoint.replies import SUCCESS, Json
 from wsx.dialects.common.credentials import hmac_holds, secret_holds
+from wsx.dialects.common.results import succeeded
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.engine.accounts import Key
 from wsx.engine.refusals import Reason, Refusal
@@ -30,9 +31,8 @@ def identify(venue: Venue, credentials: Params) -> Pass:
         return credentials.text(name, 4096, Reason.NOT_SIGNED_IN) or ""
 
     if token := text("SessionToken") or text("APToken"):
-        claims = venue.tokens.read(DIALECT, token)
-        if claims and (key := venue.tokens.key_of(claims)):
-            return Pass(key, token, claims)
+        if found := venue.tokens.holder(DIALECT, token):
+            return Pass(found[0], token, found[1])
         raise Refused(Reason.NOT_SIGNED_IN, "Invalid session token")
 
     signed = bool(text("APIKey"))
@@ -76,6 +76,6 @@ def turned_away(refusal: Refusal) -> Json:
 
 
 async def revoke(venue: Venue, shown: Pass) -> Json:
-    if shown.claims and isinstance(outcome := await venue.tokens.revoke(shown.claims), Refusal):
-        raise Refused(outcome)
+    if shown.claims:
+        succeeded(await venue.tokens.revoke(shown.claims), list)
     return SUCCESS

@@ -40,10 +40,11 @@ def change_rows(book: Book, depth: Depth, last_id: int) -> list[Row]:
 def _level_rows(book: Book, time: int, levels: list[_Change], last_id: int) -> list[Row]:
     tick, lot = book.market.tick, book.market.lot
     last = number(book.prices.last * tick)
-    return [
-        [n, orders, time, _ACTIONS[action], last, orders, number(at * tick), book.id, number(lots * lot), _SIDES[side]]
-        for n, (action, side, (at, lots, orders)) in enumerate(levels, last_id + 1)
-    ]
+    rows: list[Row] = []
+    for id, (action, side, (ticks, lots, orders)) in enumerate(levels, last_id + 1):
+        price, size = number(ticks * tick), number(lots * lot)
+        rows.append([id, orders, time, _ACTIONS[action], last, orders, price, book.id, size, _SIDES[side]])
+    return rows
 
 
 def trade_rows(market: Market, trades: list[Trade], price_before: int) -> list[Row]:

@@ -10,10 +10,11 @@ from wsx.dialects.bullish.rest import Request
 from wsx.dialects.bullish.signing import command_holds, ecdsa_holds, ecdsa_key
 from wsx.dialects.common.credentials import hmac_holds
 from wsx.dialects.common.fields import Fields, decode_json
+from wsx.dialects.common.results import succeeded
 from wsx.dialects.common.venue import Refused
 from wsx.engine.accounts import Key
 from wsx.engine.commands import Nonces
-from wsx.engine.refusals import Reason, Refusal
+from wsx.engine.refusals import Reason
 from wsx.feeds.periods import DAY
 from wsx.node.clock import wall_clock
 
@@ -72,9 +73,7 @@ async def logout(request: Request) -> object:
     key, claims = request.login()
     await request.public()
     request.venue.admit_log_out(key)
-    outcome = await request.venue.tokens.revoke(claims)
-    if isinstance(outcome, Refusal):
-        raise Refused(outcome)
+    succeeded(await request.venue.tokens.revoke(claims), list)
     return {}
 
 

@@ -25,10 +25,9 @@ def issue_token(venue: Venue, key: Key, address: str) -> dict[str, str]:
 
 
 def read_token(venue: Venue, token: str, address: str) -> Login:
-    claims = venue.tokens.read(DIALECT, token)
-    key = None if claims is None else venue.tokens.key_of(claims)
-    if claims is None or key is None:
+    if (found := venue.tokens.holder(DIALECT, token)) is None:
         raise Refused(Reason.NOT_SIGNED_IN, "the token is invalid, expired or revoked: log in again")
+    key, claims = found
     if claims["ip"] != address:
         raise Refused(Reason.NOT_SIGNED_IN, f"the token was issued to another address than {address}: log in again")
     return Login(key, claims)

@@ -3,7 +3,6 @@
 from typing import Any
 
 from wsx.dialects.cascade.errors import NO_SUBACCOUNT, NO_TOKEN, NOT_DELEGATED
-from wsx.dialects.cascade.wallets import read_address
 from wsx.dialects.common.calls import Call
 from wsx.dialects.common.credentials import authorization
 from wsx.dialects.common.fields import Fields, decode_json
@@ -39,13 +38,13 @@ class Access:
 
     def subaccount(self, fields: Fields) -> int:
         """The id of the account that `account` and `subaccountIndex` name."""
-        fields.required("account", read_address(fields, "account"))
+        fields.required("account", fields.address("account"))
         fields.required("subaccountIndex", _read_index(fields))
         return self.subaccounts(fields)[0]
 
     def subaccounts(self, fields: Fields) -> list[int]:
         """The same where both are optional: without an index, all that may be used."""
-        address, index = read_address(fields, "account"), _read_index(fields)
+        address, index = fields.address("account"), _read_index(fields)
         if address not in (None, self.owner) or not self.accounts:
             raise Refused(NOT_DELEGATED)
         if index is None:

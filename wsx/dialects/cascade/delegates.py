@@ -4,7 +4,7 @@ from starlette.responses import Response
 
 from wsx.dialects.cascade.access import QUOTA, enter, grant_name
 from wsx.dialects.cascade.errors import OWNER_ONLY
-from wsx.dialects.cascade.wallets import read_address, read_signatures
+from wsx.dialects.cascade.wallets import read_signatures
 from wsx.dialects.common.calls import Call, json_response
 from wsx.dialects.common.venue import Refused, Venue
 from wsx.engine.commands import Forget, Nonces, Remember
@@ -24,7 +24,7 @@ async def update(call: Call) -> Response:
     if not access.is_owner:
         raise Refused(OWNER_ONLY)
     venue, account = call.venue, access.subaccount(fields)
-    delegate = fields.required("delegate", read_address(fields, "delegate"))
+    delegate = fields.required("delegate", fields.address("delegate"))
     granting = fields.required("delegated", fields.flag("delegated"))
     # Apart from the nonces of orders, so that no delegate can use up the one that would revoke it.
     nonce = Nonces(f"cascade/delegates/{access.user.id}", [fields.required("nonce", fields.integer("nonce"))], "unused")

@@ -12,7 +12,7 @@ from starlette.responses import Response
 
 from wsx.dialects.cascade.access import AUDIENCE, Access
 from wsx.dialects.cascade.errors import INVALID_SIGNATURE
-from wsx.dialects.cascade.wallets import read_address, recover, sign_with_secret
+from wsx.dialects.cascade.wallets import recover, sign_with_secret
 from wsx.dialects.common.calls import Call, json_response
 from wsx.dialects.common.credentials import same_secret, secret_holds
 from wsx.dialects.common.fields import Fields, decode_json
@@ -31,7 +31,7 @@ async def challenge(call: Call) -> Response:
     await call.public()
     fields = Fields(call.request.query_params)
     message = {
-        "account": fields.required("account", read_address(fields, "account")),
+        "account": fields.required("account", fields.address("account")),
         "nonce": str(uuid.uuid4()),
         "timestamp": iso_time(wall_clock()).replace("Z", "+00:00"),
     }

@@ -6,7 +6,7 @@ from typing import Any
 
 from wsx.dialects.cascade.access import Access
 from wsx.dialects.cascade.errors import PERIOD_ON_LIMIT
-from wsx.dialects.cascade.wallets import ZERO_ADDRESS, read_address, read_signatures
+from wsx.dialects.cascade.wallets import ZERO_ADDRESS, read_signatures
 from wsx.dialects.common.fields import Fields
 from wsx.dialects.common.formats import write_tag
 from wsx.dialects.common.symbols import Symbols
@@ -93,7 +93,7 @@ def read_ticket(fields: Fields, access: Access, symbols: Symbols) -> Ticket:
     )
     flags = Fields(fields.required("flags", fields.get("flags")), "flags")
     nonce = fields.required("nonce", fields.integer("nonce"))
-    originator = fields.required("originator", read_address(fields, "originator"))
+    originator = fields.required("originator", fields.address("originator"))
     optional = {
         "orderType": kind in ("twap", "iceberg") and kind,
         "period": period,

@@ -10,16 +10,7 @@ from wsx.dialects.common.venue import Refused
 ZERO_ADDRESS = "0x" + "0" * 40
 MAX_SIGNATURES = 16
 
-_ADDRESS = re.compile(r"0x[0-9a-f]{40}")
 _HEX = re.compile(r"(0[xX])?[0-9a-fA-F]{1,4096}")
-
-
-def read_address(fields: Fields, name: str) -> str | None:
-    """In lower case."""
-    address = fields.text(name)
-    if address and not _ADDRESS.fullmatch(address.lower()):
-        raise fields.bad(name, "must be 0x and 40 hexadecimal digits")
-    return address and address.lower()
 
 
 def read_signatures(fields: Fields) -> list[str]:

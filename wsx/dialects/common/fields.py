@@ -15,6 +15,7 @@ from wsx.engine.units import MAX_TEXT, ONE, NumberError, StepError, to_steps, to
 
 MAX_INT64 = (1 << 63) - 1
 _INTEGER = re.compile(r"[+-]?[0-9]{1,20}")
+_ADDRESS = re.compile(r"0x[0-9a-f]{40}")
 _FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 _Choice = TypeVar("_Choice")
@@ -106,6 +107,13 @@ class Fields:
     def word(self, name: str, words: Iterable[str]) -> str | None:
         """One of these, in any letter case. It comes back spelled as it is here."""
         return self.choice(name, {word: word for word in words})
+
+    def address(self, name: str) -> str | None:
+        """A wallet's, in lower case."""
+        address = self.text(name)
+        if address and not _ADDRESS.fullmatch(address.lower()):
+            raise self.bad(name, "must be 0x and 40 hexadecimal digits")
+        return address and address.lower()
 
     def flag(self, name: str, reason: Reason = Reason.BAD_FIELD) -> bool | None:
         """True or false, 1 or 0, also in a string."""

@@ -50,6 +50,11 @@ class Tokens:
             return None
         return claims if self.is_live(claims) else None
 
+    def holder(self, audience: str, token: str) -> tuple[Key, dict[str, Any]] | None:
+        """The key and claims of a token that is good, and tied to a key that still is."""
+        claims = self.read(audience, token)
+        return (key, claims) if claims and (key := self.key_of(claims)) else None
+
     def is_live(self, claims: dict[str, Any]) -> bool:
         revoked = _REVOKED.format(id=claims["jti"]) in self._node.exchange.memos
         return not revoked and wall_clock() < claims["exp"] * 1000

@@ -1,6 +1,5 @@
 """From a `newOrder` to a `Place`."""
 
-import re
 from typing import Any, Literal
 
 from wsx.dialects.common.fields import MAX_INT64, Fields
@@ -45,7 +44,6 @@ CONTINGENCIES: dict[str, Literal["oco", "primary"] | None] = {
 _TYPE_NAMES = {name: name for name in ORDER_TYPES} | {"None": ""}
 _PEGS = {name: name for name in ("PrimaryPeg", "MarketPeg", "TrailingStopPeg")} | {"None": ""}
 _EXEC_INSTS = {name.lower(): name for name in ("ParticipateDoNotInitiate", "Close", "ReduceOnly", "Fixed", *WATCHES)}
-_ADDRESS = re.compile(r"0x[0-9a-fA-F]{40}")
 
 
 def read_place(fields: Fields, account: int, market: Market) -> Place:
@@ -107,13 +105,10 @@ def read_offset(fields: Fields, market: Market) -> int | None:
 
 def read_notes(fields: Fields) -> dict[str, Any]:
     """The fields that are stored with an order and have no other effect."""
-    signer = fields.text("signer")
-    if signer and not _ADDRESS.fullmatch(signer):
-        raise fields.bad("signer", "must be 0x and 40 hexadecimal digits")
     notes = {
         "text": fields.text("text"),
         "binaryData": fields.text("binaryData", 1024),
-        "signer": signer,
+        "signer": fields.address("signer"),
         "nonce": fields.integer("nonce", -MAX_INT64),
     }
     return {name: value for name, value in notes.items() if value}
