@@ -178,6 +178,17 @@ async def test_amends_by_total_or_by_open_size(alice, bob):
     assert await bob.failures(amend("a", leavesQty=1), cancel("a")) == ["NotFound"] * 2
 
 
+async def test_an_amend_may_have_zero_in_every_field_that_it_does_not_mean(bob):
+    blank = dict.fromkeys(("account", "orderQty", "leavesQty", "price", "stopPx", "pegOffsetValue", "expireTime"), 0)
+    changes = ({"price": 101}, {"orderQty": 7}, {"leavesQty": 3})
+    _, *amended = await bob.do(new(10, 100, clOrdID="a"), *(amend("a", **blank | change) for change in changes))
+    assert [pick(order, "price", "leavesQty") for order in amended] == [(101, 10), (101, 7), (101, 3)]
+    assert await bob.failures(amend("a", **blank), amend("a", price=102, leavesQty=0)) == [
+        "InvalidOrder",
+        "InvalidQuantity",
+    ]
+
+
 @pytest.mark.parametrize(("change", "first"), [({"orderQty": 4}, "a"), ({"text": "hi"}, "a"), ({"orderQty": 6}, "b")])
 async def test_only_a_larger_size_gives_up_the_place_in_the_queue(alice, bob, change, first):
     await bob.do(new(5, 100, clOrdID="a"), new(5, 100, clOrdID="b"), amend("a", **change))

@@ -76,13 +76,14 @@ class Reader:
         market = self._venue.exchange.books[target.market].market
         offset, trigger = read_offset(fields, market), target.terms.trigger
         trail = read_trail(fields, offset, target.side, trigger.kind) if offset and trigger and trigger.trails else None
+        total, left = _read_sizes(fields)
         amend = Amend(
             account,
             ref,
             market.id,
             price=fields.price_unless_zero("price", market),
-            lots=fields.lots("orderQty"),
-            open=fields.lots("leavesQty"),
+            lots=total,
+            open=left,
             trigger_price=fields.price_unless_zero("stopPx", market),
             trail=trail,
             peg_offset=offset if not trail and (offset or target.terms.peg) else None,
@@ -101,6 +102,13 @@ class Reader:
             return target
         order = self._venue.exchange.find_order(account, ref)
         return _Target(account, order.market, order.side, order.terms, order.tag) if order else None
+
+
+def _read_sizes(fields: Fields) -> list[int | None]:
+    """A client that sends every field has 0 in the sizes that it does not mean. A 0 by itself is a mistake."""
+    names = ("orderQty", "leavesQty")
+    both = all(map(fields.has, names))
+    return [None if both and not fields.amount(name, Reason.BAD_SIZE) else fields.lots(name) for name in names]
 
 
 def _read_ref(fields: Fields, client_id: str) -> Ref:
