@@ -42,6 +42,16 @@ async def test_a_snapshot_and_a_digest_come_by_themselves(node, log, snapshots):
     assert commands_of(log.stored[position - 1]) == [CheckDigest(5, node.exchange.digest)]
 
 
+async def test_many_small_records_bring_a_snapshot_sooner(node, snapshots, monkeypatch):
+    monkeypatch.setattr(checkpoints, "MOST_RECORDS", 5)
+    saver = Checkpoints(node, snapshots, 10**9)
+    await remember(node, *"abcde")
+    assert await until(snapshots.positions) == [7]  # After the two records of its digest.
+    await remember(node, "f")
+    await saver.stop()
+    assert snapshots.positions() == [7, 10]
+
+
 async def test_no_snapshot_counts_before_the_history_has_reached_it_and_a_stop_tries_again(
     node, snapshots, monkeypatch, tmp_path
 ):

@@ -63,7 +63,7 @@ class Limits(Struct, frozen=True):
 
 
 class Storage(Struct, frozen=True):
-    snapshot_commands: Count = 1_000_000
+    snapshot_commands: Count = 500_000
 
 
 class History(Struct, frozen=True):

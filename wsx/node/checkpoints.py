@@ -16,6 +16,8 @@ logger = logging.getLogger(__name__)
 
 KEPT_SNAPSHOTS = 2
 """The log reaches back to the older one, so a damaged snapshot can be deleted without loss."""
+MOST_RECORDS = 150_000
+"""Between snapshots, however few commands they hold: a record of one order replays as slowly as several in a batch."""
 DIGEST_EVERY = 50_000
 FORK_ABOVE = 5_000
 """With a state larger than this many orders, a child process writes the snapshot: order entry waits only to fork."""
@@ -30,6 +32,7 @@ class Checkpoints:
         self._snapshots = snapshots
         self._every = every
         self._saved_at = self._tried_at = self._digested_at = 0
+        self._tried_position = max(snapshots.positions(), default=0)
         self._task: asyncio.Task[None] | None = None
         self._saving = asyncio.Lock()
         node.after_record.append(self._check)
@@ -43,7 +46,7 @@ class Checkpoints:
         async with self._saving:
             node, snapshots = self._node, self._snapshots
             position, applied = node.position, node.instructions
-            self._tried_at = applied
+            self._tried_position, self._tried_at = position, applied
             if node.failure:
                 raise node.failure
             if position not in snapshots.positions():
@@ -83,7 +86,8 @@ class Checkpoints:
         return snapshot.dump(self._node.exchange)
 
     def _snapshot_due(self) -> bool:
-        return self._node.instructions - self._tried_at >= self._every
+        node = self._node
+        return node.instructions - self._tried_at >= self._every or node.position - self._tried_position >= MOST_RECORDS
 
     def _check(self) -> None:
         applied, snapshot_due = self._node.instructions, self._snapshot_due()

@@ -19,7 +19,6 @@ from wsx.node.node import Node
 logger = logging.getLogger(__name__)
 
 COMPARE_SECONDS = 5.0
-_SNAPSHOT_MESSAGES = 200_000  # An idle cluster has few commands, but its pulses fill the stream all the same.
 _REST_FACTOR = 9  # Each upload holds the whole history, so uploads get a tenth of the time at most.
 
 
@@ -32,13 +31,12 @@ class SharedCheckpoints(Checkpoints):
         self._archive = archive
         self._scratch = scratch
         self._digests = Digests(node, log)
-        self._saved_position = self._shared_position = max(snapshots.positions(), default=0)
+        self._shared_position = max(snapshots.positions(), default=0)
         self._share_after = 0.0
         self._wake = asyncio.Event()
         self._leading = asyncio.create_task(self._lead())
 
     async def save(self) -> int:
-        self._saved_position = self._node.position
         position = await super().save()
         self._wake.set()
         return position
@@ -50,9 +48,6 @@ class SharedCheckpoints(Checkpoints):
     def _pieces(self) -> Iterator[bytes]:
         yield ROSTER_PIECE + msgspec.json.encode(self._log.roster)
         yield from super()._pieces()
-
-    def _snapshot_due(self) -> bool:
-        return super()._snapshot_due() or self._node.position - self._saved_position >= _SNAPSHOT_MESSAGES
 
     async def _log_digest(self) -> None:
         """No node's word counts alone here; see `Digests`."""
