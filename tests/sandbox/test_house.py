@@ -54,6 +54,7 @@ async def test_the_demo_is_two_sided_when_it_is_ready_and_moves_by_itself(serve)
     assert [top(server, symbol) for symbol in BTC] == [(999_900, 1_000_000, 1_000_100)] * 3
     assert top(server, "ETH-USDT") == (299_970, 300_000, 300_030)
     assert len(book(server).bids.levels) == len(book(server).asks.levels) == 20
+    assert all(each.prices.last for each in server.node.exchange.books.values())
     await until(lambda: top(server)[0] != 999_900)
 
 
@@ -138,7 +139,7 @@ async def test_it_keeps_out_of_a_market_that_is_not_open(manual, state):
     server = await manual()
     await run(server, SetMarketState(1, state))
     await advance(server, 30)
-    assert (book(server).bids.levels, book(server).asks.levels, book(server).prices.last) == ({}, {}, 0)
+    assert (book(server).bids.levels, book(server).asks.levels, len(server.node.feeds.tape.recent(1))) == ({}, {}, 1)
     assert server.node.feeds.accounts.rejections() == []
     await server.admin.controls.set_state(book(server), "open")
     assert all(top(server))

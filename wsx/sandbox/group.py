@@ -95,6 +95,8 @@ class Group:
         orders: list[Instruction] = []
         for entry, book in self.members:
             count = int(entry.trades_per_minute * min(elapsed, _BUSIEST_STEP) / 60_000 + self._flow.random())
+            if entry.trades_per_minute and not book.prices.last:
+                count = max(count, 1)  # So that the first ticker a bot reads has a last price.
             limit = 5 * ladder.usual_lots(entry, book.market)
             for _ in range(count if book.state == "open" else 0):
                 # It leans against its position, which therefore stays small.
