@@ -6,7 +6,7 @@ import re
 from contextlib import AsyncExitStack, asynccontextmanager
 from decimal import Decimal
 from importlib import import_module
-from itertools import permutations
+from itertools import permutations, product
 
 import ccxt.async_support
 import pytest
@@ -23,7 +23,7 @@ from tests.guards.doors import Who
 from tests.guards.scene import BROKEN, Scene
 from tests.venues import add_user, run
 from wsx import config
-from wsx.engine.commands import SetKey, UpdateUser
+from wsx.engine.commands import SetIndex, SetKey, SetMarketState, UpdateUser
 from wsx.feeds.query import Query
 from wsx.server import DIALECTS
 
@@ -177,11 +177,11 @@ def in_both_markets(ids):
 async def test_every_read_and_push_renders_orders_of_every_type(seed):
     flow, scene = Flow(seed), Scene()
     await scene.serve(replace(config.demo(), markets=[], users=[], house=[]), flow.now)
-    server, readers, listeners = scene.server, [], []
+    server, history, readers, listeners = scene.server, scene.server.venue.feeds.history, [], []
     try:
         for command in flow.setup():
             await run(server, command)
-        for account in (11, 21, 31):  # One-way, hedged, and soon liquidated.
+        for account in (11, 21, 31):  # One-way, hedged, and poor.
             user = ACCOUNTS[account][0]
             who = Who(f"key{user}", "secret", user, f"0x{user:040x}")
             await run(server, UpdateUser(user, f"trader{user}", who.address))
@@ -195,13 +195,17 @@ async def test_every_read_and_push_renders_orders_of_every_type(seed):
             command = flow.command(scene.exchange)
             scene.clock.now = flow.now
             await server.node.execute(command)
+        for market, index in product((1, 2), (10**7, 1)):  # Whoever is short, and then whoever is long and poor.
+            await run(server, SetMarketState(market, "open"))
+            await run(server, SetIndex(market, index))
+        liquidated = Query(where=lambda order: order.terms.source == "liquidation")
+        assert any([await history.orders(ids.account, liquidated) for _, ids in readers])
         for door in listeners:
             pushes = await door.drain()
             assert pushes, door
             assert not BROKEN.search(pushes), door
 
         for who, ids in readers:
-            history = server.venue.feeds.history
             fill = next(fill for fill in await history.fills(ids.account, Query(market=1)))
             [stop, *_] = await history.orders(ids.account, Query(market=1, where=lambda order: order.terms.trigger))
             [named, *_] = await history.orders(ids.account, Query(where=lambda order: order.client_id))

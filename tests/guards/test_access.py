@@ -222,7 +222,7 @@ async def test_another_users_ids_reach_nothing(scene, name):
     failed_item = r'"code":(?!200)|Failure":"(?!None)|"failed":\[\{'
     await assert_refused(scene, door, naming(theirs, "user", "account", "address"), f"{failed_item}|{door.refusal}")
 
-    # With one's own account, or none, a request may get through, to find nothing; a list would also place its other items.
+    # With one's own account, or none, a request may get through and find nothing. A bulk one also places an order.
     mixed = theirs._replace(user=own.user, account=own.account, address=own.address)
     requests = naming(mixed, "order", "stop", "client_id", "trade")
     requests += [op._replace(payload=without_account(op.payload)) for op in requests]

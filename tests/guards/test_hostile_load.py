@@ -52,6 +52,7 @@ async def served_throughout(doors, *attacks):
 
 FLOODS = {
     "junk": frame(TEXT, b"?"),
+    "costly_junk": frame(TEXT, b"[" + b"[]," * 300_000 + b"0]"),
     "pings": frame(PING, b"x" * 125),
     "empty_fragments": frame(TEXT, final=False) + frame(CONTINUATION, final=False) * 5000 + frame(CONTINUATION),
     "cheap_refusals": text_frame({"op": "cancel_order", "data": {"order_id": 10**9}}),
@@ -159,7 +160,7 @@ async def test_connections_are_limited_by_user_across_dialects_and_by_address():
 
 
 async def test_half_open_connections_are_let_go():
-    with serving(idle_seconds=1, sign_in_seconds=1) as served:
+    with serving(idle_seconds=2, sign_in_seconds=2) as served:
         async with served.visit() as doors:
             beginnings = [b"", b"GET /hea", b"POST /AP/Ping HTTP/1.1\r\ncontent-length: 9\r\n\r\n{"]
             waiting = [await served.raw() for _ in range(90)]

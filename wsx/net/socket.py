@@ -23,8 +23,8 @@ from wsx.net.frames import BINARY, TEXT, frame
 logger = logging.getLogger(__name__)
 _quiet = logging.Logger("websockets", logging.CRITICAL)  # It would log each connection, and each peer's mistakes.
 
-MESSAGES_PER_TURN = 256
-"""After so many, other sockets get their turn."""
+MESSAGES_PER_TURN, BYTES_PER_TURN = 256, 1 << 17
+"""After so many of either, other sockets get their turn."""
 CLOSING_SECONDS = 10.0
 _WRITE_AT = 1 << 18
 
@@ -196,6 +196,9 @@ class Socket(asyncio.Protocol):
             return
         if used < len(data):
             self._input += data[used:]
+        if used > BYTES_PER_TURN:
+            self.pause()
+            self.resume()
 
     def _deliver(self, data: bytes) -> int:
         """Handle the whole frames at the start of `data`, and return their length."""
