@@ -86,6 +86,7 @@ async def test_kill_9_during_a_snapshot(venue):
         await venue.check_nothing_is_lost()
     finally:
         (venue.folder / "go on").touch()
+    await venue.process.stdout.read()  # Its end comes when the writer has noticed that it is alone.
     assert {path.suffix for path in (venue.data / "snapshots").iterdir()} == {".snapshot"}
 
 

@@ -84,3 +84,17 @@ async def test_a_flipped_byte_in_a_snapshot_stops_the_start_and_removing_it_lose
     assert f"{newest} is damaged at offset" in verify(venue.data).problems[0]
     newest.unlink()
     await venue.check_nothing_is_lost()
+
+
+async def test_a_damaged_segment_behind_the_newest_snapshot_can_be_moved_away(venue):
+    await venue.start()
+    for orders in (100, 2000):
+        await venue.trade(orders)
+        assert (await venue.http("POST", "/admin/snapshot")).status_code == 200
+    await venue.kill()
+    oldest = min(venue.data.glob("log/*.log"))
+    flip(oldest, 5000)
+    assert f"{oldest} is damaged" in await venue.fail_to_start()
+    oldest.unlink()
+    min(venue.data.glob("snapshots/*")).unlink()
+    await venue.check_nothing_is_lost()

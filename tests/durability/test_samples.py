@@ -39,6 +39,15 @@ async def test_a_released_folder_opens_whole_and_its_orders_still_work(serve, tm
     assert verify(data).problems == []
 
 
+async def test_a_venue_whose_history_is_removed_keeps_its_books_and_says_what_it_lacks(serve, tmp_path, caplog):
+    data, expected = unpack("stopped", tmp_path), json.loads((tmp_path / "expected.json").read_text())
+    (data / "history.sqlite").unlink()
+    server = await serve(load(tmp_path / "venue.toml"), data=data, clock=ManualClock(expected["time"]))
+    assert "the history lacks records 1 to" in caplog.text
+    found = await describe(server.node)
+    assert (found["account 91"], found["fills"]) == (expected["at the start"]["account 91"], [])
+
+
 def newer_folder(data):
     (data / "wsx.json").write_text('{"format": 99, "written_by": "wsx 7.0.0", "more": true}')
 

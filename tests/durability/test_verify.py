@@ -58,6 +58,15 @@ def test_a_torn_last_write_is_no_fault(tmp_path):
     assert "note: the log ends in an unfinished write" in result.stdout
 
 
+def test_a_cluster_nodes_folder_is_checked_without_a_log(tmp_path):
+    data = unpack("stopped", tmp_path)
+    shutil.rmtree(data / "log")
+    (data / "stream").write_text("identity\n")
+    found = verify(data)
+    assert (found.problems, found.replayed, found.snapshots) == ([], 0, 2)
+    assert "a cluster's node" in found.notes[0]
+
+
 def history(*statements):
     def change(data):
         with closing(sqlite3.connect(data / "history.sqlite")) as connection, connection:
