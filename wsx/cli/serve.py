@@ -22,7 +22,8 @@ from wsx.server import Server, StartError
 _PATH = click.Path(path_type=Path)
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 # Orders make no reference cycles, so Python's usual collection after every few hundred objects would find nothing.
-_GC_THRESHOLDS = (100_000, 50, 100)
+# Closed connections do, and hold buffers, so a much higher threshold would let memory creep for many minutes.
+_GC_THRESHOLDS = (5_000, 10, 100)
 
 
 def _read_skips(context: click.Context, option: click.Parameter, values: tuple[str, ...]) -> list[tuple[int, int]]:
