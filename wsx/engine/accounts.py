@@ -59,8 +59,8 @@ class Wallet:
     """Deposits less withdrawals."""
     held: int = 0
     """Set aside for orders."""
-    floor: int = 0
-    """The sum of its positions' floors."""
+    assured: int = 0
+    """At least this much is free before holds, or 0 if that must be worked out again; see `margin.assured`."""
     positions: dict[Position, None] = field(default_factory=dict)
     """Those that are not flat."""
 
@@ -89,8 +89,6 @@ class Position:
     funding: int = 0
     created: int = 0
     updated: int = 0
-    floor: int = 0
-    """The least that unrealised profit less margin can be while the mark stays in its range; see `Prices`."""
     closers: dict[int, Order] = field(default_factory=dict)
     """Its reduce-only orders, resting or waiting."""
     resting_closers: SortedList[tuple[int, int]] | None = None

@@ -9,7 +9,7 @@ from wsx.engine.instructions import Place
 from wsx.engine.orders import PLAIN, Order, Peg, Terms, opposite
 from wsx.engine.preview import Preview, preview
 from wsx.engine.refusals import Reason, Refusal
-from wsx.engine.units import MAX_STEPS, format_units
+from wsx.engine.units import format_units
 from wsx.engine.validation import price_refusal, size_refusal, state_refusal, terms_refusal
 
 DAY = 86_400_000
@@ -34,18 +34,6 @@ def admit(book: Book, desk: Desk, place: Place, leaving: Order | None = None) ->
     hedged = account.position_mode == "hedge" and not book.spot
     if (hedged or place.position_side in _HEDGED) and (refusal := _set_position_side(book, order, place, hedged)):
         return refusal
-
-    # Most orders are plain limit orders on an open market, and have only their funds left to check.
-    if (
-        order.extra is None
-        and price is not None
-        and (place.tif == "gtc" or (place.tif == "ioc" and not place.post_only))
-        and book.state == "open"
-        and book.min_lots <= lots <= book.max_lots
-        and 0 < price <= MAX_STEPS
-        and (price <= book.prices.band_high if place.side == "buy" else price >= book.prices.band_low)
-    ):
-        return fund(book, desk, order, price) or order
     if (alias := order.terms.alias) and (alias == client_id or account.client_ids.get(alias, leaving) is not leaving):
         return Refusal(Reason.ALREADY_EXISTS, f"an open order already has the name {alias}")
     return _complete(book, order, place) or _check(book, desk, order) or order

@@ -72,8 +72,8 @@ def _account(exchange: Exchange, account: Account) -> Iterator[str]:
     for wallet in account.wallets.values():
         if wallet.held != held[wallet.asset]:
             yield f"it holds {format_units(wallet.held)} {wallet.asset} for orders that need another amount"
-        if wallet.floor > sum(margin.unrealised(p) - margin.initial_margin(p) for p in wallet.positions):
-            yield f"the margin floor of its {wallet.asset} is too high"
+        if wallet.assured > max(0, margin.assured(wallet)):
+            yield f"it is assured of more {wallet.asset} than it has"
     for desk in account.desks.values():
         for position in desk.positions.values():
             if position.reserved != reserved[desk.market, position.side]:

@@ -103,23 +103,28 @@ class BatchRunner:
     # Placing.
 
     def _place(self, place: Place, reserve: bool = False) -> Order | Refusal:
-        account = self._core.accounts.get(place.account)
-        if account is None or (account.user != self._batch.user and not self._batch.operator):
-            return _unknown_account(place.account)
         actor = self._actors.get(place.market)
-        if actor is None:
-            return unknown_market(place.market)
+        desk = None if actor is None else actor.book.desks.get(place.account)
+        if actor is None or desk is None or desk.account.user != self._batch.user:
+            account = self._account(place.account)
+            if isinstance(account, Refusal):
+                return account
+            if actor is None:
+                return unknown_market(place.market)
+            desk = actor.book.desk(account)
         if place.terms is not None:
-            resolved = self._resolve(account, place, place.terms)
+            resolved = self._resolve(desk.account, place, place.terms)
             if isinstance(resolved, Refusal):
                 return resolved
             place = resolved
         if reserve:
-            return actor.reserve(account, place)
-        order = actor.place(account, place)
+            return actor.reserve(desk, place)
+        order = actor.place(desk, place)
         if self._core.mailboxes:
             self._scheduler.drain()
-        return actor.book.view(order) if type(order) is Order and order.open else order
+        if type(order) is Order and order.open:
+            return order.__copy__() if order.state == "open" else actor.book.view(order)
+        return order
 
     def _resolve(self, account: Account, place: Place, terms: Terms, replaces: int = 0) -> Place | Refusal:
         resolved = links.resolve(self._core, account, terms.as_requested(replaces), self._results, self._first_id)

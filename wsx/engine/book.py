@@ -5,6 +5,7 @@ matching; while parked or resting it holds funds.
 """
 
 from fractions import Fraction
+from math import gcd
 from typing import Literal, TypeVar
 
 from sortedcontainers import SortedList
@@ -52,8 +53,10 @@ class Book:
         highest = self.market.max_leverage
         self.market = self.prices.market = market
         self.min_lots, self.max_lots = market.min_lots, market.max_lots or MAX_STEPS
-        self.maker_ratio = Fraction(market.tick_value * market.maker_fee, ONE).as_integer_ratio()
-        self.taker_ratio = Fraction(market.tick_value * market.taker_fee, ONE).as_integer_ratio()
+        maker, taker = market.tick_value * market.maker_fee, market.tick_value * market.taker_fee
+        common = gcd(maker, taker, ONE)
+        self.maker_fee, self.taker_fee, self.fee_divisor = maker // common, taker // common, ONE // common
+        """The fees for each lot and tick of price, as fractions."""
         self.prices.set_index(self.prices.index, self.prices.index_time)
         for desk in self.desks.values():
             # A desk that merely follows its account's default must end up like one that is made afterwards.
@@ -84,8 +87,7 @@ class Book:
         desk.leverage = min(leverage, market.max_leverage)
         share = Fraction(1, 1 if self.spot else desk.leverage) + Fraction(max(market.maker_fee, market.taker_fee), ONE)
         desk.hold_ratio = (market.tick_value * share).as_integer_ratio()
-        for position in desk.positions.values():
-            self.prices.refloor(position)
+        desk.wallet.assured = 0
 
     # An order's life.
 
@@ -186,10 +188,8 @@ class Book:
     def cancel(self, order: Order, cause: Cause) -> None:
         desk = self.desks[order.account]
         account = desk.account
-        self.lift(desk, order)
-        order.state, order.cause = "cancelled", cause
-        order.open, order.updated = 0, self.core.now
-        self.retire(account, order)
+        order.cause, order.updated = cause, self.core.now
+        self.end(desk, order, "cancelled")
         if account.watchers:
             self.tell(account, "cancelled", order)
         if account.dependents:
@@ -197,21 +197,32 @@ class Book:
                 if child.terms.parent == order.id and not child.terms.released:
                     self.core.post(("cancel", child, 0))
 
-    def retire(self, account: Account, order: Order) -> None:
-        """Move an order that has just ended from the open orders to the recent ones."""
+    def end(self, desk: Desk, order: Order, state: Literal["filled", "cancelled"]) -> None:
+        """Free what an order holds, and move it from the open orders to the recent ones."""
         core = self.core
-        core.events.ended.append(order)
         recent = core.recent
-        recent[order.id] = order
-        order.hold = 0
-        if order.client_id or order.extra is not None:
-            self.delist(account, order)
+        if order.extra is None and order.state != "waiting":
+            if order.state == "open":
+                levels, holds = (self.bids, desk.buys) if order.side == "buy" else (self.asks, desk.sells)
+                levels.remove(order)
+                amount = order.hold * order.open
+                holds.lots -= order.open
+                holds.held -= amount
+                holds.wallet.held -= amount
+                self.version += 1
+            del desk.account.orders[order.id]
             if order.client_id:
-                recent[order.account, order.client_id] = order
-            if order.extra is not None and order.extra.alias:
-                recent[order.account, order.extra.alias] = order
+                del desk.account.client_ids[order.client_id]
         else:
-            del account.orders[order.id]
+            self.lift(desk, order)
+            self.delist(desk.account, order)
+            if order.terms.alias:
+                recent[order.account, order.terms.alias] = order
+        order.state, order.open, order.hold = state, 0, 0
+        core.events.ended.append(order)
+        recent[order.id] = order
+        if order.client_id:
+            recent[order.account, order.client_id] = order
         if len(recent) >= RECENT:
             core.older, core.recent = recent, {}
 

@@ -11,7 +11,7 @@ from wsx.engine.events import AccountChanged, Events, LedgerEntry
 from wsx.engine.orders import Order, Ref
 from wsx.engine.timers import Timers
 
-RECENT = 20_000
+RECENT = 4_000
 """Ended orders are remembered in two generations of this many entries; one with a client id takes two."""
 
 DIGEST_MODULUS = (1 << 61) - 1
@@ -76,6 +76,7 @@ class Core:
     ) -> None:
         """Change a balance outside a trade, and write the ledger entry for it."""
         wallet.balance += amount
+        wallet.assured = 0
         self.events.entries.append(
             LedgerEntry(self.next_entry, self.now, account.id, wallet.asset, amount, kind, market)
         )

@@ -35,9 +35,12 @@ def fund(book: Book, desk: Desk, order: Order, price: int, had: int = 0, waits: 
     need = hold * order.open
     if book.market.max_position and (refusal := _position_limit(book, desk, order)):
         return refusal
-    if need <= wallet.balance + wallet.floor - wallet.held and not (book.spot and wallet.positions):
+    if need + wallet.held <= wallet.assured:
         return None
-    return None if need <= had else _shortfall(book, desk, order, need, order.open, waits)
+    wallet.assured = margin.assured(wallet)
+    if need + wallet.held <= wallet.assured or need <= had:
+        return None
+    return _shortfall(book, desk, order, need, order.open, waits)
 
 
 def fund_market(book: Book, desk: Desk, order: Order, expected: Preview) -> Refusal | None:

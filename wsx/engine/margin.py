@@ -50,6 +50,20 @@ def spendable(wallet: Wallet) -> int:
     return min(wallet.balance, equity(wallet)) - used(wallet)
 
 
+def assured(wallet: Wallet) -> int:
+    """The least that is spendable, holds aside, wherever each mark goes within its range.
+
+    Valuing every position for every order would be slow. So a wallet remembers this, each fill takes from it the most
+    that the fill could cost, and only an order that it does not cover needs a closer look. No answer is changed by it.
+    """
+    total = wallet.balance
+    for position in wallet.positions:
+        prices, per_tick = position.desk.prices, position.lots * position.desk.prices.tick_value
+        total += min(0, per_tick * prices.range_low - position.cost, per_tick * prices.range_high - position.cost)
+        total -= divide_up(abs(per_tick) * prices.range_high, position.desk.leverage)
+    return total
+
+
 def cushion(wallet: Wallet) -> int:
     """Equity above the maintenance margin; below 0 the wallet is liquidated.
 

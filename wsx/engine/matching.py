@@ -11,9 +11,7 @@ from wsx.engine.settlement import trade
 
 def execute(book: Book, desk: Desk, order: Order) -> None:
     """Trade what a funded order can at once, then rest or cancel what is left."""
-    limit = order.price
-    if not limit or book.prices.index:
-        limit = reach(book, order)
+    limit = reach(book, order)
     if order.side == "buy":
         best = book.asks.best
         crosses = best is not None and best.price <= limit
@@ -67,9 +65,9 @@ def match(book: Book, desk: Desk, taker: Order, limit: int) -> bool:
 
 def front(level: Level) -> Order:
     """The order whose turn it is."""
-    queue = level.queue or level.hidden
-    assert queue
-    return queue[next(iter(queue))]
+    for order in (level.queue or level.hidden or {}).values():
+        return order
+    raise AssertionError("an empty level was left on the book")
 
 
 def meet(book: Book, maker: Order, taker_desk: Desk, taker: Order, price: int, lots: int) -> None:

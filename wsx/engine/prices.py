@@ -14,9 +14,7 @@ NO_LIMIT = 1 << 200
 class Prices:
     """The last, index and mark price in ticks, each 0 while there is none.
 
-    Revaluing every position at every trade would be slow, so each position keeps a floor: its worth at the worse edge
-    of a range around the mark. A wallet whose floors already cover an order needs no closer look, and floors are
-    worked out again only when the mark leaves the range. The range speeds checks up and never changes their answer.
+    The range lies around the mark, and moves only when the mark leaves it; see `margin.assured`.
     """
 
     market: Market
@@ -46,14 +44,7 @@ class Prices:
         if not self.range_low <= price <= self.range_high:
             self.range_low, self.range_high = price - price // 16, price + price // 16
             for position in self.holders:
-                self.refloor(position)
-
-    def refloor(self, position: Position) -> None:
-        lots, desk = position.lots, position.desk
-        worth = lots * (self.range_low if lots > 0 else self.range_high) * self.tick_value
-        floor = worth - position.cost + -abs(worth) // desk.leverage
-        desk.wallet.floor += floor - position.floor
-        position.floor = floor
+                position.desk.wallet.assured = 0
 
     @property
     def diverged(self) -> bool:

@@ -1,7 +1,7 @@
 """What a trade does to two accounts: balances, positions, fees and realised profit."""
 
 from wsx.engine import links
-from wsx.engine.accounts import Desk, Position
+from wsx.engine.accounts import Desk
 from wsx.engine.book import Book
 from wsx.engine.core import DIGEST_FACTOR, DIGEST_MODULUS
 from wsx.engine.events import Fill, TradeKind
@@ -16,33 +16,34 @@ def trade(
     core, prices = book.core, book.prices
     if kind == "match":
         prices.last = price
-        if price != prices.mark and not prices.index:
-            prices.set_mark(price)
-    elif not prices.mark:
-        prices.set_mark(price)
+        if not prices.index:
+            prices.mark = price
+    if price < prices.range_low or price > prices.range_high:
+        prices.set_mark(prices.mark or price)
+        maker_desk.wallet.assured = taker_desk.wallet.assured = 0
 
     notional = price * lots
     if kind == "takeover":
         maker_fee = taker_fee = 0
+    elif book.fee_divisor == 1:
+        maker_fee, taker_fee = notional * book.maker_fee, notional * book.taker_fee
     else:
-        numerator, denominator = book.maker_ratio
-        maker_fee = notional * numerator if denominator == 1 else divide_up(notional * numerator, denominator)
-        numerator, denominator = book.taker_ratio
-        taker_fee = notional * numerator if denominator == 1 else divide_up(notional * numerator, denominator)
+        maker_fee = divide_up(notional * book.maker_fee, book.fee_divisor)
+        taker_fee = divide_up(notional * book.taker_fee, book.fee_divisor)
     fees = maker_fee + taker_fee
     book.fee_wallet.balance += fees
 
     value = notional * prices.tick_value
-    maker_closed = _settle(book, maker_desk, maker, taker.id, True, price, lots, value, maker_fee, kind)
-    taker_closed = _settle(book, taker_desk, taker, maker.id, False, price, lots, value, taker_fee, kind)
+    made = _settle(book, maker_desk, maker, taker.id, True, price, lots, value, maker_fee, kind)
+    taken = _settle(book, taker_desk, taker, maker.id, False, price, lots, value, taker_fee, kind)
+    core.events.fills += made, taken
     core.next_trade += 1
-    outcome = (maker.id + price) * (taker.id + lots) + fees
-    core.digest = (core.digest * DIGEST_FACTOR + outcome) % DIGEST_MODULUS
+    core.digest = (core.digest * DIGEST_FACTOR + (maker.id + price) * (taker.id + lots) + fees) % DIGEST_MODULUS
 
     if maker.extra is not None or maker_desk.account.dependents:
-        links.after_fill(book, maker_desk.account, maker, lots - maker_closed)
+        links.after_fill(book, maker_desk.account, maker, lots - made.closed)
     if taker.extra is not None or taker_desk.account.dependents:
-        links.after_fill(book, taker_desk.account, taker, lots - taker_closed)
+        links.after_fill(book, taker_desk.account, taker, lots - taken.closed)
 
 
 def _settle(
@@ -56,68 +57,70 @@ def _settle(
     value: int,
     fee: int,
     kind: TradeKind,
-) -> int:
-    """Book one side of a trade, and return how many of the lots reduced a position."""
-    core, account = book.core, desk.account
-    now = core.now
-    signed, paid = (lots, value) if order.side == "buy" else (-lots, -value)
+) -> Fill:
+    """Book one side of a trade."""
+    wallet, side, now = desk.wallet, order.side, book.core.now
     profit = closed = 0
+    # Within the mark's range, the loss against the mark, the new margin and the rounding come to less than this.
+    wallet.assured -= 3 * value + fee
 
     if book.spot:
-        desk.wallet.balance -= paid + fee
-        desk.sells.wallet.balance += signed * book.market.lot
+        base, amount = desk.sells.wallet, lots * book.market.lot
+        if side == "buy":
+            wallet.balance -= value + fee
+            base.balance += amount
+        else:
+            wallet.balance += value - fee
+            base.balance -= amount
+            base.assured -= amount
     else:
         position = desk.positions[order.position_side]
-        before = position.lots
-        after = position.lots = before + signed
-        if not before:
-            _open(position, now)
-        elif (before > 0) != (signed > 0):
-            size = abs(before)
-            closed = lots if lots < size else size
+        if side == "buy":
+            against, paid = -position.lots, value
+            position.lots += lots
+        else:
+            against, paid = position.lots, -value
+            position.lots -= lots
+        if against > 0:
+            closed = lots if lots < against else against
             # The closed lots' share of the cost is rounded up. The remainder stays in the cost, so nothing is lost.
-            profit = -position.cost * closed // size - paid // lots * closed
+            profit = -position.cost * closed // against - paid // lots * closed
             position.profit += profit
             order.profit += profit
+            position.cost += profit
+            wallet.balance += profit
             if position.closers:
                 book.shrunk.append(position)
-            if not after:
-                del desk.wallet.positions[position], desk.prices.holders[position]
-            elif closed < lots:
-                _open(position, now)
-            position.cost += profit
-            desk.wallet.balance += profit
+            if lots == against:
+                del wallet.positions[position], book.prices.holders[position]
+        if not against or 0 < against < lots:  # It opens, or turns round.
+            wallet.positions[position] = book.prices.holders[position] = None
+            position.created = now
+            position.profit = position.fee = position.funding = 0
         position.cost += paid
         position.fee += fee
         position.updated = now
-        desk.wallet.balance -= fee
-        desk.prices.refloor(position)
+        wallet.balance -= fee
 
-    if lots == order.open:
-        if order.state == "open":
-            book.lift(desk, order)
-        order.state, order.open = "filled", 0
-        book.retire(account, order)
+    left = order.open - lots
+    if not left:
+        book.end(desk, order, "filled")
     elif order.state == "open":
         book.reduce(desk, order, lots, traded=True)
     else:
-        order.open -= lots
-    order.filled += lots
-    order.value += value
-    order.fee += fee
+        order.open = left
+    if order.filled:
+        order.filled += lots
+        order.value += value
+        order.fee += fee
+    else:
+        order.filled, order.value, order.fee = lots, value, fee
     order.updated = now
 
     fill = Fill(
-        core.next_trade, now, book.id, account.id, order.id, other_order, order.side, is_maker, price, lots, fee,
-        profit, closed, order.open, order.client_id, order.type, order.post_only, order.position_side, kind,
-        order.extra,
+        book.core.next_trade, now, order.market, order.account, order.id, other_order, side, is_maker, price, lots, fee,
+        profit, closed, left, order.client_id, order.type, order.post_only, order.position_side, kind, order.extra,
     )  # fmt: skip
-    core.events.fills.append(fill)
-    if account.watchers:
-        book.tell(account, "fill", order, fill)
-    return closed
-
-
-def _open(position: Position, now: int) -> None:
-    position.desk.wallet.positions[position] = position.desk.prices.holders[position] = None
-    position.created, position.profit, position.fee, position.funding = now, 0, 0, 0
+    if desk.account.watchers:
+        book.tell(desk.account, "fill", order, fill)
+    return fill

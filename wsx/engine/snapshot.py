@@ -196,7 +196,6 @@ def _load_account(exchange: Exchange, saved: _Account) -> None:
             setattr(position, name, getattr(facts, name))
         if position.lots:
             desk.wallet.positions[position] = desk.prices.holders[position] = None
-            desk.prices.refloor(position)
 
 
 def _load_orders(books: dict[int, Book], core: Core, orders: list[Order]) -> None:

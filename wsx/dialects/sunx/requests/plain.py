@@ -10,7 +10,6 @@ from typing import Annotated, Any, Final, Literal
 import msgspec
 import orjson
 from msgspec import Meta, Struct
-from msgspec.structs import asdict
 
 from wsx.dialects.common.fields import MAX_INT64
 from wsx.dialects.common.nesting import SAFE_DEPTH, too_deep
@@ -100,8 +99,7 @@ class Bulk(Struct, tag_field="op", tag="bulk_orders", gc=False):
     cid: str | None = None
 
 
-PlainList = PlaceMany | CancelMany | Bulk
-PlainRequest = PlaceOne | CancelOne | AmendOne | PlainList
+PlainRequest = PlaceOne | CancelOne | AmendOne | PlaceMany | CancelMany | Bulk
 
 _TAGS = {False: "", "false": "", True: PROTECTED, "true": PROTECTED}
 
@@ -139,10 +137,9 @@ class PlainReader:
             raise ValueError
         request = _decode(data)
         if type(request) is PlaceOne:
-            return request, [self._place(request.data, account, terms)]
+            return request, self._places([request.data], account, terms)
         if type(request) is PlaceMany:
-            place = self._place
-            return request, [place(order, account, terms) for order in request.data]
+            return request, self._places(request.data, account, terms)
         if type(request) is Bulk:
             return request, [self._step(step, account, terms) for step in request.data.requests]
         if type(request) is CancelMany:
@@ -150,23 +147,29 @@ class PlainReader:
         assert isinstance(request, CancelOne | AmendOne)
         return request, [self._step(request, account, terms)]
 
-    def _place(self, order: PlainOrder, account: int, terms: Terms | None) -> Place:
-        market, ticks = self._markets.get(order.contract_code) or self._market(order.contract_code)
-        if order.price is True:  # As a key it would pass for 1.
-            raise TypeError
-        return Place(
-            account, market, order.side, self._lots[order.volume], ticks[order.price], f"{order.client_order_id}",
-            order.time_in_force, order.type == "post_only", order.position_side, order.self_match_prevent, terms,
-            _TAGS[order.price_protect],
-        )  # fmt: skip
+    def _places(self, orders: list[PlainOrder], account: int, terms: Terms | None) -> list[Instruction]:
+        markets, lots = self._markets, self._lots
+        places: list[Instruction] = []
+        for order in orders:
+            market, ticks = markets.get(order.contract_code) or self._market(order.contract_code)
+            if order.price is True:  # As a key it would pass for 1.
+                raise TypeError
+            places.append(
+                Place(
+                    account, market, order.side, lots[order.volume], ticks[order.price], f"{order.client_order_id}",
+                    order.time_in_force, order.type == "post_only", order.position_side, order.self_match_prevent,
+                    terms, _TAGS[order.price_protect],
+                )
+            )  # fmt: skip
+        return places
 
     def _step(self, step: PlaceOne | CancelOne | AmendOne, account: int, terms: Terms | None) -> Instruction:
         if type(step) is PlaceOne:
-            return self._place(step.data, account, terms)
+            return self._places([step.data], account, terms)[0]
         named = step.data
         assert not isinstance(named, PlainOrder)
         holder, order = (0, int(named.order_id)) if named.order_id else (account, f"{named.client_order_id}")
-        if not order:
+        if not order or (named.order_id and named.client_order_id):
             raise ValueError
         if type(named) is not PlainChange:
             return Cancel(holder, order, self._market_filter(named.contract_code))
@@ -208,11 +211,11 @@ def one_ack(order: Any) -> str:
     return orjson.dumps(socket_ids(id, client_id)).decode()
 
 
-def many_acks(results: list[Any], request: PlainList) -> str:
+def many_acks(results: list[Any], instructions: list[Instruction]) -> str:
     acks: list[str] = []
     for result in results:
         if type(result) is Refusal:
-            acks.append(orjson.dumps(_failure(result, request, len(acks))).decode())
+            acks.append(orjson.dumps(_failure(result, instructions[len(acks)])).decode())
             continue
         id, client_id = f"{result.id}", result.client_id
         if not client_id:
@@ -227,11 +230,8 @@ def many_acks(results: list[Any], request: PlainList) -> str:
     return f"[{','.join(acks)}]"
 
 
-def _failure(refusal: Refusal, request: PlainList, index: int) -> Json:
-    given: Json
-    if isinstance(request, CancelMany):
-        name = "order_id" if request.data.order_id else "client_order_id"
-        given = {name: getattr(request.data, name)[index]}
-    else:
-        given = asdict(request.data[index] if isinstance(request, PlaceMany) else request.data.requests[index].data)
-    return failed_item(refusal, given, socket_ids, places=False)
+def _failure(refusal: Refusal, instruction: Any) -> Json:
+    named = instruction.client_id if type(instruction) is Place else instruction.order
+    return failed_item(
+        refusal, {"order_id" if type(named) is int else "client_order_id": named}, socket_ids, places=False
+    )

@@ -14,11 +14,11 @@ from wsx.dialects.sunx.requests.acks import SUCCESS, socket_ids
 from wsx.dialects.sunx.requests.caller import Caller
 from wsx.dialects.sunx.requests.plain import (
     NOT_PLAIN,
+    AmendOne,
     Bulk,
-    CancelMany,
-    PlaceMany,
+    CancelOne,
+    PlaceOne,
     PlainReader,
-    PlainRequest,
     many_acks,
     one_ack,
 )
@@ -27,9 +27,12 @@ from wsx.dialects.sunx.requests.writes import WRITES, Plan, switch
 from wsx.dialects.sunx.sockets.base import PrivateSocket
 from wsx.dialects.sunx.words import Json
 from wsx.engine.commands import Batch, EndSessions, OpenSession, Outcome
+from wsx.engine.instructions import Instruction
 from wsx.engine.orders import Terms
 from wsx.engine.refusals import Reason, Refusal
 from wsx.net.socket import Socket
+
+_SINGLE = frozenset((PlaceOne, CancelOne, AmendOne))
 
 
 class TradeSocket(PrivateSocket):
@@ -54,7 +57,8 @@ class TradeSocket(PrivateSocket):
             else:
                 on_failure = request.data.on_failure if type(request) is Bulk else "continue"
                 batch = Batch(key.user, instructions, on_failure, "operator" in key.permissions)
-                self.trade(batch, self._render_plain, request, len(data))
+                listed = None if type(request) in _SINGLE else instructions
+                self.trade(batch, self._render_plain, (request.cid, listed), len(data))
                 return
         self._size = len(data)
         super().message(data)
@@ -117,13 +121,14 @@ class TradeSocket(PrivateSocket):
         except Refused as refused:
             return self._refusal(cid, refused.refusal)
 
-    def _render_plain(self, outcome: Outcome, request: PlainRequest) -> bytes:
-        cid = request.cid
+    def _render_plain(self, outcome: Outcome, context: tuple[str | None, list[Instruction] | None]) -> bytes:
+        """The context is the cid, and the instructions if the reply is a list of items."""
+        cid, listed = context
         if type(outcome) is list:
-            if type(request) is PlaceMany or type(request) is Bulk or type(request) is CancelMany:
-                data = many_acks(outcome, request)
+            if listed is not None:
+                data = many_acks(outcome, listed)
             elif type(result := outcome[0]) is Refusal:
-                return self._render_plain(result, request)
+                return self._render_plain(result, context)
             else:
                 data = one_ack(result)
             if cid is None:

@@ -1,0 +1,77 @@
+"""The short way for a plain limit order, which most orders are.
+
+It does just what `admit` and `execute` would, without asking after features that such an order cannot have. It never
+explains a refusal: it gives None, having changed nothing, and the order takes the general way.
+"""
+
+from wsx.engine.accounts import Desk
+from wsx.engine.book import Book
+from wsx.engine.funds import fund
+from wsx.engine.instructions import Place
+from wsx.engine.matching import match
+from wsx.engine.orders import Order, PositionSide
+from wsx.engine.units import MAX_STEPS
+
+
+def place_plain(book: Book, desk: Desk, place: Place) -> Order | None:
+    """`place` has no terms."""
+    core, account = book.core, desk.account
+    price, lots, client_id = place.price, place.lots, place.client_id
+    rests = place.tif == "gtc"
+    if (
+        price is None
+        or book.state != "open"
+        or not (rests or (place.tif == "ioc" and not place.post_only))
+        or lots < book.min_lots
+        or lots > book.max_lots
+        or len(account.orders) >= core.open_order_limit
+        or client_id in account.client_ids
+    ):
+        return None
+
+    position_side: PositionSide
+    if place.side == "buy":
+        levels, holds, position_side, best = book.bids, desk.buys, "long", book.asks.best
+        crosses = best is not None and best.price <= price
+        allowed = price <= book.prices.band_high
+    else:
+        levels, holds, position_side, best = book.asks, desk.sells, "short", book.bids.best
+        crosses = best is not None and best.price >= price
+        allowed = price >= book.prices.band_low
+    if account.position_mode == "one-way" or book.spot:
+        position_side = "both"
+    if not allowed or price <= 0 or price > MAX_STEPS or (place.position_side or position_side) != position_side:
+        return None
+
+    id, now = core.next_order, core.now
+    order = Order(
+        id, place.account, place.market, place.side, "limit", price, lots, lots, client_id, place.tif, place.post_only,
+        position_side, place.self_trade, now, now, None, place.tag, "new", "", 0, 0, 0, 0, 0, 0,
+    )  # fmt: skip
+    if fund(book, desk, order, price) is not None:
+        return None
+    core.next_order = id + 1
+    account.orders[id] = order
+    if client_id:
+        account.client_ids[client_id] = order
+    if account.watchers:
+        book.tell(account, "accepted", order)
+
+    if crosses:
+        if place.post_only:
+            book.cancel(order, "post_only")
+        elif match(book, desk, order, price):
+            rests = False
+        if not order.open:
+            return order
+    if not rests:
+        book.cancel(order, "unfilled")
+        return order
+    order.state = "open"
+    levels.add(order)
+    amount = order.hold * order.open
+    holds.lots += order.open
+    holds.held += amount
+    holds.wallet.held += amount
+    book.version += 1
+    return order
