@@ -12,8 +12,10 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule
 from tests.engine.absurd import any_command, spoil
 from tests.engine.flow import KINDS, Flow
 from tests.engine.invariants import Checked
+from wsx.engine import batches, snapshot
 from wsx.engine.commands import SetIndex
 from wsx.engine.events import TradeKind
+from wsx.engine.exchange import Exchange
 from wsx.engine.orders import Cause
 
 EFFORT = int(os.environ.get("WSX_EFFORT", "1"))
@@ -112,3 +114,24 @@ def test_absurd_commands_are_refused_or_carried_out_and_never_raise():
     seen = sum((run(seed, 300, 0.4) for seed in seeds(10)), Counter())
 
     assert {"refused bad_price", "refused size_limit", "refused unknown_market", "trade match"} <= set(seen)
+
+
+def test_the_short_way_for_plain_orders_changes_nothing(monkeypatch):
+    def run(seed):
+        exchange, flow, seen = Exchange(), Flow(seed), []
+        for command in flow.setup():
+            exchange.apply(command, flow.now)
+        for account in exchange.accounts.values():
+            account.watchers = 1
+        for _ in range(3000):
+            command = flow.command(exchange)
+            seen.append((exchange.apply(command, flow.now), exchange.take_events()))
+        return seen, list(snapshot.dump(exchange))
+
+    short, taken = batches.place_plain, []
+    monkeypatch.setattr(batches, "place_plain", lambda *arguments: taken.append(short(*arguments)) or taken[-1])
+    with_it = run(1), run(2)
+    monkeypatch.setattr(batches, "place_plain", lambda *arguments: None)
+
+    assert (run(1), run(2)) == with_it
+    assert sum(order is not None for order in taken) > 500

@@ -15,7 +15,6 @@ from wsx.engine.instructions import Amend, BlockTrade, Place
 from wsx.engine.markets import Market, MarketState
 from wsx.engine.matching import execute, match, trim_closers
 from wsx.engine.orders import PLAIN, Cause, Order, Side, Terms, opposite
-from wsx.engine.plain import place_plain
 from wsx.engine.refusals import Reason, Refusal
 from wsx.engine.settlement import trade
 from wsx.engine.units import ONE
@@ -46,18 +45,15 @@ class BookActor:
 
     # Instructions.
 
-    def place(self, desk: Desk, place: Place) -> Order | Refusal:
+    def place(self, account: Account, place: Place) -> Order | Refusal:
+        """The general way. `plain.place_plain` is the short one."""
         book = self.book
-        order = place_plain(book, desk, place) if place.terms is None else None
-        if order is None:
-            admitted = admit(book, desk, place)
-            if isinstance(admitted, Refusal):
-                return admitted
-            order = admitted
+        desk = book.desk(account)
+        order = admit(book, desk, place)
+        if isinstance(order, Order):
             book.core.next_order += 1
-            book.enlist(desk.account, order)
+            book.enlist(account, order)
             self._begin(desk, order)
-        if book.armed:
             book.poll()
         return order
 
@@ -90,13 +86,14 @@ class BookActor:
             book.poll()
         return new
 
-    def reserve(self, desk: Desk, place: Place) -> Order | Refusal:
+    def reserve(self, account: Account, place: Place) -> Order | Refusal:
         """Admit and fund an order of an all-or-none batch without running it. `withdraw` undoes this."""
         book = self.book
+        desk = book.desk(account)
         order = admit(book, desk, place)
         if isinstance(order, Order):
             book.core.next_order += 1
-            book.enlist(desk.account, order)
+            book.enlist(account, order)
             book.park(desk, order)
         return order
 

@@ -24,6 +24,7 @@ from wsx.engine.instructions import (
     SetPositionMode,
 )
 from wsx.engine.orders import PLAIN, Order, Ref, Terms
+from wsx.engine.plain import place_plain
 from wsx.engine.refusals import Reason, Refusal
 from wsx.engine.scheduler import Scheduler
 
@@ -44,9 +45,21 @@ class BatchRunner:
         self._batch, self._results, self._first_id = batch, results, self._core.next_order
         if batch.on_failure == "all_or_none":
             return self._all_or_none()
+        books, user, mailboxes = self._scheduler.books, batch.user, self._core.mailboxes
         for instruction in batch.instructions:
             result: Result
             if type(instruction) is Place:
+                if (
+                    instruction.terms is None
+                    and (book := books.get(instruction.market)) is not None
+                    and (desk := book.desks.get(instruction.account)) is not None
+                    and desk.account.user == user
+                    and (order := place_plain(book, desk, instruction)) is not None
+                ):
+                    if mailboxes:
+                        self._scheduler.drain()
+                    results.append(order.__copy__() if order.open else order)
+                    continue
                 result = self._place(instruction)
             elif type(instruction) is Cancel:
                 result = self._cancel(instruction)
@@ -102,29 +115,21 @@ class BatchRunner:
 
     # Placing.
 
-    def _place(self, place: Place, reserve: bool = False) -> Order | Refusal:
+    def _place(self, place: Place, *, reserve: bool = False) -> Order | Refusal:
+        account = self._account(place.account)
+        if isinstance(account, Refusal):
+            return account
         actor = self._actors.get(place.market)
-        desk = None if actor is None else actor.book.desks.get(place.account)
-        if actor is None or desk is None or desk.account.user != self._batch.user:
-            account = self._account(place.account)
-            if isinstance(account, Refusal):
-                return account
-            if actor is None:
-                return unknown_market(place.market)
-            desk = actor.book.desk(account)
-        if place.terms is not None:
-            resolved = self._resolve(desk.account, place, place.terms)
-            if isinstance(resolved, Refusal):
-                return resolved
-            place = resolved
+        if actor is None:
+            return unknown_market(place.market)
+        resolved = place if place.terms is None else self._resolve(account, place, place.terms)
+        if isinstance(resolved, Refusal):
+            return resolved
         if reserve:
-            return actor.reserve(desk, place)
-        order = actor.place(desk, place)
-        if self._core.mailboxes:
-            self._scheduler.drain()
-        if type(order) is Order and order.open:
-            return order.__copy__() if order.state == "open" else actor.book.view(order)
-        return order
+            return actor.reserve(account, resolved)
+        order = actor.place(account, resolved)
+        self._scheduler.drain()
+        return order if isinstance(order, Refusal) else self._scheduler.view(order)
 
     def _resolve(self, account: Account, place: Place, terms: Terms, replaces: int = 0) -> Place | Refusal:
         resolved = links.resolve(self._core, account, terms.as_requested(replaces), self._results, self._first_id)

@@ -1,6 +1,6 @@
 """The short way for a plain limit order, which most orders are.
 
-It does just what `admit` and `execute` would, without asking after features that such an order cannot have. It never
+It does just what `BookActor.place` would, without asking after features that such an order cannot have. It never
 explains a refusal: it gives None, having changed nothing, and the order takes the general way.
 """
 
@@ -46,7 +46,7 @@ def place_plain(book: Book, desk: Desk, place: Place) -> Order | None:
     id, now = core.next_order, core.now
     order = Order(
         id, place.account, place.market, place.side, "limit", price, lots, lots, client_id, place.tif, place.post_only,
-        position_side, place.self_trade, now, now, None, place.tag, "new", "", 0, 0, 0, 0, 0, 0,
+        position_side, place.self_trade, now, now, None, place.tag,
     )  # fmt: skip
     if fund(book, desk, order, price) is not None:
         return None
@@ -62,16 +62,16 @@ def place_plain(book: Book, desk: Desk, place: Place) -> Order | None:
             book.cancel(order, "post_only")
         elif match(book, desk, order, price):
             rests = False
-        if not order.open:
-            return order
-    if not rests:
+    if order.open and rests:
+        order.state = "open"
+        levels.add(order)
+        amount = order.hold * order.open
+        holds.lots += order.open
+        holds.held += amount
+        holds.wallet.held += amount
+        book.version += 1
+    elif order.open:
         book.cancel(order, "unfilled")
-        return order
-    order.state = "open"
-    levels.add(order)
-    amount = order.hold * order.open
-    holds.lots += order.open
-    holds.held += amount
-    holds.wallet.held += amount
-    book.version += 1
+    if book.armed:
+        book.poll()
     return order

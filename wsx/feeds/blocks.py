@@ -145,7 +145,7 @@ def _describe(kind: Kind[Any], owner: int, records: list[Any]) -> tuple[tuple[in
     # Sorting integers that are nearly in order is quicker than min and max.
     if kind.record is Order:
         ids = orders = sorted([order.id for order in records])
-        created = sorted([order.created for order in records])
+        created = sorted({order.created for order in records})
         updated = [records[0].updated, records[-1].updated]
     else:
         ids = [kind.id_of(records[0]), kind.id_of(records[-1])]

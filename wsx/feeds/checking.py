@@ -16,7 +16,7 @@ from wsx.feeds.blocks import KINDS, DamagedBlock, Kind
 from wsx.feeds.database import HistoryError
 from wsx.feeds.tape import public_trades
 
-_NAMES = {
+_NAMES: dict[Kind[Any], str] = {
     blocks.TRADED_ORDERS: "orders that traded",
     blocks.UNFILLED_ORDERS: "orders without a fill",
     blocks.FILLS: "fills",

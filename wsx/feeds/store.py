@@ -6,6 +6,7 @@ The log is what makes them durable: a batch is committed together with its log p
 import asyncio
 import logging
 import sqlite3
+from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
@@ -65,8 +66,12 @@ class Batch:
         """
         orders, self.packed_orders = self.orders[self.packed_orders :], len(self.orders)
         fills, self.packed_fills = self.fills[self.packed_fills :], len(self.fills)
-        self.packer.add(blocks.TRADED_ORDERS, blocks.by_account([order for order in orders if order.filled]))
-        self.packer.add(blocks.UNFILLED_ORDERS, blocks.by_account([order for order in orders if not order.filled]))
+        traded: defaultdict[int, list[Order]] = defaultdict(list)
+        unfilled: defaultdict[int, list[Order]] = defaultdict(list)
+        for order in orders:
+            (traded if order.filled else unfilled)[order.account].append(order)
+        self.packer.add(blocks.TRADED_ORDERS, traded)
+        self.packer.add(blocks.UNFILLED_ORDERS, unfilled)
         self.packer.add(blocks.FILLS, blocks.by_account(fills))
 
     def pack_rest(self) -> None:

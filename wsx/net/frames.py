@@ -3,7 +3,7 @@
 import zlib
 from struct import Struct
 
-_MEDIUM, _LONG = Struct("!BBH").pack, Struct("!BBQ").pack
+_SHORT, _MEDIUM, _LONG = Struct("!BB").pack, Struct("!BBH").pack, Struct("!BBQ").pack
 TEXT, BINARY = 0x81, 0x82
 """The first byte of an unfragmented message."""
 
@@ -19,7 +19,7 @@ def frame(payload: bytes, gzip: bool = False) -> bytes:
         first, payload = BINARY, _gzip(payload)
     size = len(payload)
     if size < 126:
-        return bytes((first, size)) + payload
+        return _SHORT(first, size) + payload
     return (_MEDIUM(first, 126, size) if size < 65536 else _LONG(first, 127, size)) + payload
 
 

@@ -114,4 +114,4 @@ def _size(exchange: Exchange) -> int:
     core = exchange.core
     others = (core.recent, core.older, exchange.keys, exchange.memos, exchange.references, exchange.nonces)
     orders = sum(len(account.orders) for account in exchange.accounts.values())
-    return orders + _ACCOUNT_COST * len(exchange.accounts) + sum(map(len, others))
+    return orders + _ACCOUNT_COST * len(exchange.accounts) + sum(len(other) for other in others)

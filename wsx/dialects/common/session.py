@@ -100,7 +100,9 @@ class Session:
         `size` is the request's length in bytes: a large one counts as several against the limit on commands in flight.
         """
         venue, key = self.venue, self.key
-        refusal = venue.admit(key, "trade", quota) or venue.size_refusal(batch)
+        refusal = venue.admit(key, "trade", quota)
+        if refusal is None and len(batch.instructions) > 1:
+            refusal = venue.size_refusal(batch)
         if refusal is not None:
             self._refuse(refusal, render, context, size)
         elif venue.faults.armed and (fault := venue.fault(batch.user, batch)):
