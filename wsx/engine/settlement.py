@@ -87,7 +87,7 @@ def _settle(
             profit = -position.cost * closed // against - paid // lots * closed
             position.profit += profit
             order.profit += profit
-            position.cost += profit
+            paid += profit
             wallet.balance += profit
             if position.closers:
                 book.shrunk.append(position)
@@ -115,7 +115,8 @@ def _settle(
         order.fee += fee
     else:
         order.filled, order.value, order.fee = lots, value, fee
-    order.updated = now
+    if order.updated != now:  # Storing into a Struct costs several times what reading does.
+        order.updated = now
 
     fill = Fill(
         book.core.next_trade, now, order.market, order.account, order.id, other_order, side, is_maker, price, lots, fee,
