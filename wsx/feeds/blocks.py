@@ -108,7 +108,7 @@ def by_market(records: list[Any]) -> dict[int, list[Any]]:
 
 
 class Packer:
-    """Turns records into blocks. Orders must be added as they ended, and all else by rising id."""
+    """Turns records into blocks. All but orders must be added by rising id."""
 
     def __init__(self) -> None:
         self._waiting: defaultdict[tuple[Kind[Any], int], list[Any]] = defaultdict(list)
@@ -146,12 +146,12 @@ def _describe(kind: Kind[Any], owner: int, records: list[Any]) -> tuple[tuple[in
     if kind.record is Order:
         ids = orders = sorted([order.id for order in records])
         created = sorted({order.created for order in records})
-        updated = [records[0].updated, records[-1].updated]
+        updated = sorted({order.updated for order in records})
     else:
         ids = [kind.id_of(records[0]), kind.id_of(records[-1])]
         created = updated = [records[0].time, records[-1].time]
         orders = [fill.order for fill in records] if kind is FILLS else []
-    keys = encode_key((orders, [record.client_id for record in records if record.client_id])) if orders else b""
+    keys = encode_key((orders, [record.client_id for record in records])) if orders else b""
     high_order = ids[-1] if orders is ids else max(orders, default=0)
     markets = market_mask({record.market for record in records})
     ranges = (ids[0], ids[-1], created[0], created[-1], updated[0], updated[-1], high_order, markets)

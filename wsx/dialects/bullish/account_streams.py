@@ -1,5 +1,6 @@
 """The private socket: orders, trades, balances and positions."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Iterator
 from functools import partial
@@ -29,7 +30,7 @@ SOCKETS_PER_KEY = 10
 SNAPSHOT_RECORDS = 20
 
 
-class _Feed:
+class _Feed(ABC):
     """One topic of one account."""
 
     data_type: str
@@ -51,12 +52,12 @@ class _Feed:
             return push("snapshot", self.data_type, [row | stamp for row in data], tradingAccountId=account)
         return push("update", self.data_type, data | stamp, tradingAccountId=account)
 
+    @abstractmethod
     async def opening(self) -> list[bytes]:
         """The frames that bring a joiner up to the instant at which this returns."""
-        raise NotImplementedError
 
-    def updates(self, changes: list[Change]) -> Iterator[Row]:
-        raise NotImplementedError
+    @abstractmethod
+    def updates(self, changes: list[Change]) -> Iterator[Row]: ...
 
 
 class _Records(_Feed):
@@ -72,8 +73,8 @@ class _Records(_Feed):
             watch.cancel()
         return [self.frame(snapshot), *map(self.frame, self.updates(meanwhile))]
 
-    async def snapshot(self, query: Query, meanwhile: list[Change]) -> list[Row]:
-        raise NotImplementedError
+    @abstractmethod
+    async def snapshot(self, query: Query, meanwhile: list[Change]) -> list[Row]: ...
 
     def listed(self, changes: list[Change]) -> list[OrderChanged]:
         return [one for one in changes if isinstance(one, OrderChanged) and self.symbols.name(one.order.market)]

@@ -1,5 +1,6 @@
 """The public sockets: books, trades and tickers."""
 
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable
 from functools import partial
@@ -26,7 +27,7 @@ SOCKETS_PER_ADDRESS = 100
 _Item = TypeVar("_Item")
 
 
-class _Feed(Generic[_Item]):
+class _Feed(Generic[_Item], ABC):
     """One topic of one market."""
 
     data_type: str
@@ -54,11 +55,11 @@ class _Feed(Generic[_Item]):
         latest: _Item = topic.state.latest
         return latest
 
-    def watch(self, listener: Listener[_Item]) -> Subscription:
-        raise NotImplementedError
+    @abstractmethod
+    def watch(self, listener: Listener[_Item]) -> Subscription: ...
 
-    def data(self, item: _Item, now: int) -> rows.Row:
-        raise NotImplementedError
+    @abstractmethod
+    def data(self, item: _Item, now: int) -> rows.Row: ...
 
 
 class _Level2(_Feed[Depth]):

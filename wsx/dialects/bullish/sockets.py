@@ -1,6 +1,7 @@
 """What Bullish's sockets share: JSON-RPC commands, the keepalive and the heartbeat. They only push."""
 
 import asyncio
+from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Awaitable, Hashable
 from functools import partial
@@ -27,7 +28,7 @@ _METHODS = ("subscribe", "unsubscribe", "keepalivePing")
 _BAD_TOPIC = Code(29013, "INVALID_TOPIC_ERROR")
 
 
-class Stream(Session):
+class Stream(Session, ABC):
     """Subclasses define `join` and `leave`, which are given a command's `params`."""
 
     def __init__(self, venue: Venue, symbols: Symbols, census: Counter[Hashable], socket: Socket) -> None:
@@ -37,12 +38,12 @@ class Stream(Session):
         self._heard = monotonic()
         socket.later(IDLE_SECONDS, self._check_idle)
 
+    @abstractmethod
     async def join(self, params: Fields, acknowledgement: bytes) -> None:
         """Subscribe, and send the acknowledgement ahead of the first push."""
-        raise NotImplementedError
 
-    def leave(self, params: Fields) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def leave(self, params: Fields) -> None: ...
 
     def message(self, data: bytes) -> None:
         self._heard, id = monotonic(), None

@@ -1,5 +1,6 @@
 """What SunX's sockets share: framing and the heartbeat, and for the private ones signing in."""
 
+from abc import ABC, abstractmethod
 from collections import deque
 
 import orjson
@@ -34,7 +35,7 @@ def echo(fields: Fields, name: str) -> Json:
     return {name: orjson.Fragment(str(value)) if type(value) in (int, Numeral) else value}
 
 
-class BeatingSocket(Session):
+class BeatingSocket(Session, ABC):
     def __init__(self, venue: Venue, contracts: Contracts, socket: Socket, *, gzip: bool = True) -> None:
         super().__init__(venue, socket)
         self.contracts = contracts
@@ -45,8 +46,8 @@ class BeatingSocket(Session):
         socket.gzip = {"0": False, "1": True}.get(socket.query.get("gzip", ""), gzip)
         socket.every(venue.limits.ping_seconds, self._beat)
 
-    def ping(self, now: int) -> Json:
-        raise NotImplementedError
+    @abstractmethod
+    def ping(self, now: int) -> Json: ...
 
     def ponged(self, stamp: object) -> None:
         if isinstance(stamp, str | int) and str(stamp) in self._pings:
@@ -78,12 +79,12 @@ class PrivateSocket(BeatingSocket):
         self.caller: Caller | None = None
         self.expect_sign_in()
 
+    @abstractmethod
     def request(self, op: str, frame: Fields, cid: Json) -> None:
         """Answer a request, or raise `Refused` if there is no such op."""
-        raise NotImplementedError
 
-    def explain(self, refusal: Refusal) -> Json:
-        raise NotImplementedError
+    @abstractmethod
+    def explain(self, refusal: Refusal) -> Json: ...
 
     def signed_in(self) -> Caller:
         if self.caller is None:
