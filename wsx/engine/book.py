@@ -18,10 +18,10 @@ from wsx.engine.levels import BookSide
 from wsx.engine.markets import Market, MarketState
 from wsx.engine.orders import Cause, Order, PositionSide, Side, Terms, Watch
 from wsx.engine.prices import Prices
-from wsx.engine.triggers import Triggers
+from wsx.engine.triggers import REFERENCE_WATCHES, Triggers
 from wsx.engine.units import MAX_STEPS, ONE
 
-EVERY_WATCH: tuple[Watch, ...] = ("last", "mark", "index", "bid", "ask", "mid")
+EVERY_WATCH: tuple[Watch, ...] = (*REFERENCE_WATCHES, "bid", "ask", "mid")
 
 _Name = TypeVar("_Name", int, str)
 
@@ -248,8 +248,12 @@ class Book:
     def poll(self, watches: tuple[Watch, ...] = EVERY_WATCH) -> None:
         """Post the triggers that the present prices fire."""
         if self.armed and self.state == "open":
-            for order in self.triggers.fire(watches, self.prices.diverged):
-                self.core.post(("fire", order, 0))
+            triggers, prices = self.triggers, self.prices
+            present = (prices.last, prices.mark, prices.index)
+            if present != triggers.checked_at or triggers.watch_quotes:
+                triggers.checked_at = present
+                for order in triggers.fire(watches, prices.diverged):
+                    self.core.post(("fire", order, 0))
 
     # What an order's terms tie it to.
 
@@ -299,7 +303,7 @@ class Book:
             self.desks[account.id].positions[order.position_side].closers.pop(order.id, None)
 
     def _watched(self, watch: Watch) -> int:
-        if watch in ("last", "mark", "index"):
+        if watch in REFERENCE_WATCHES:
             price: int = getattr(self.prices, watch)
             return 2 * price
         bid, ask = self.bids.shown_price(), self.asks.shown_price()

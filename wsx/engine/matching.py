@@ -7,6 +7,7 @@ from wsx.engine.levels import Level
 from wsx.engine.orders import Order
 from wsx.engine.preview import MAX_TRADES, preview, reach
 from wsx.engine.settlement import trade
+from wsx.engine.triggers import REFERENCE_WATCHES
 
 
 def execute(book: Book, desk: Desk, order: Order) -> None:
@@ -55,7 +56,7 @@ def match(book: Book, desk: Desk, taker: Order, limit: int) -> bool:
         else:
             meet(book, maker, desk, taker, level.price, taker.open)
         if book.armed:
-            book.poll(("last", "mark"))
+            book.poll(REFERENCE_WATCHES)  # Quotes are looked at only once the taker is done.
         if not taker.open or (cut_short := core.next_trade - first == MAX_TRADES):
             break
     if book.shrunk:

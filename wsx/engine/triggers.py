@@ -13,6 +13,8 @@ from sortedcontainers import SortedDict, SortedList
 from wsx.engine.orders import Order, Side, Trigger, Watch
 from wsx.engine.units import ONE, divide_up
 
+REFERENCE_WATCHES: tuple[Watch, ...] = ("last", "mark", "index")
+
 _UNSEEN = -(1 << 200)
 """The peak of a trailing trigger whose price has had no value yet."""
 
@@ -122,6 +124,10 @@ class Triggers:
     def __init__(self, read: Callable[[Watch], int]) -> None:
         self.ladders: dict[_Key, _Fixed | _Trailing] = {}
         """Empty when nothing is armed."""
+        self.watch_quotes = False
+        """Whether any of them watches the bid, the ask or the midpoint."""
+        self.checked_at = (0, 0, 0)
+        """The last, mark and index price when all that are now armed were last checked."""
         self._read = read
 
     def arm(self, order: Order) -> None:
@@ -131,7 +137,9 @@ class Triggers:
         key = _key(order.side, trigger)
         if key not in self.ladders:
             self.ladders[key] = _Trailing(bool(trigger.trail_rate)) if trigger.trails else _Fixed()
+            self._note_watches()
         self.ladders[key].add(order, trigger, key[1])
+        self.checked_at = (0, 0, 0)
 
     def disarm(self, order: Order) -> None:
         """Take an order out if it is armed, leaving its trigger in its terms as it now stands."""
@@ -143,6 +151,7 @@ class Triggers:
         ladder.remove(order, trigger, key[1])
         if not ladder.orders:
             del self.ladders[key]
+            self._note_watches()
 
     def refresh(self, order: Order) -> None:
         """Write a trailing trigger's present peak and price into an order, or into a copy of one."""
@@ -167,6 +176,9 @@ class Triggers:
             self.disarm(order)
             order.extra = replace(order.terms, fired=True)
         return sorted(fired, key=lambda order: order.id)
+
+    def _note_watches(self) -> None:
+        self.watch_quotes = any(key[0] not in REFERENCE_WATCHES for key in self.ladders)
 
     def _ladder(self, order: Order) -> _Fixed | _Trailing | None:
         trigger = order.terms.trigger
