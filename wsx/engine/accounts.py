@@ -72,6 +72,8 @@ class Holds:
     wallet: Wallet
     lots: int = 0
     held: int = 0
+    per_tick: int = 0
+    """What a lot holds for each tick of its price, where that is whole and no position limit applies; else 0."""
 
 
 @dataclass(slots=True, eq=False)

@@ -87,6 +87,8 @@ class Book:
         desk.leverage = min(leverage, market.max_leverage)
         share = Fraction(1, 1 if self.spot else desk.leverage) + Fraction(max(market.maker_fee, market.taker_fee), ONE)
         desk.hold_ratio = (market.tick_value * share).as_integer_ratio()
+        per_tick = desk.hold_ratio[0] if desk.hold_ratio[1] == 1 and not market.max_position else 0
+        desk.buys.per_tick, desk.sells.per_tick = per_tick, 0 if self.spot else per_tick
         desk.wallet.assured = 0
 
     # An order's life.

@@ -45,19 +45,21 @@ def execute(book: Book, desk: Desk, order: Order) -> None:
 def match(book: Book, desk: Desk, taker: Order, limit: int) -> bool:
     """Trade against the other side at its prices, as far as `limit`. Says whether `MAX_TRADES` cut it short."""
     makers = book.asks if taker.side == "buy" else book.bids
-    core, user = book.core, desk.account.user
-    first, cut_short = core.next_trade, False
-    while (level := makers.best) is not None and (level.price - limit) * makers.sign >= 0:
-        maker = front(level)
+    first, cut_short = book.core.next_trade, False
+    while (level := makers.best) is not None and (level.price >= limit if makers.sign > 0 else level.price <= limit):
+        for maker in level.queue.values():  # noqa: B007 (the quickest way to the first)
+            break
+        else:
+            maker = front(level)
         maker_desk = book.desks[maker.account]
-        if maker.extra is None and maker_desk.account.user != user:
+        if maker.extra is None and maker_desk.account.user != desk.account.user:
             lots = maker.open if maker.open < taker.open else taker.open
             trade(book, maker_desk, maker, desk, taker, level.price, lots, "match")
         else:
             meet(book, maker, desk, taker, level.price, taker.open)
         if book.armed:
             book.poll(REFERENCE_WATCHES)  # Quotes are looked at only once the taker is done.
-        if not taker.open or (cut_short := core.next_trade - first == MAX_TRADES):
+        if not taker.open or (cut_short := book.core.next_trade - first == MAX_TRADES):
             break
     if book.shrunk:
         trim_closers(book)

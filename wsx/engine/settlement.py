@@ -85,10 +85,11 @@ def _settle(
             closed = lots if lots < against else against
             # The closed lots' share of the cost is rounded up. The remainder stays in the cost, so nothing is lost.
             profit = -position.cost * closed // against - paid // lots * closed
-            position.profit += profit
-            order.profit += profit
-            paid += profit
-            wallet.balance += profit
+            if profit:
+                position.profit += profit
+                order.profit += profit
+                wallet.balance += profit
+                paid += profit
             if position.closers:
                 book.shrunk.append(position)
             if lots == against:

@@ -153,7 +153,7 @@ def _describe(kind: Kind[Any], owner: int, records: list[Any]) -> tuple[tuple[in
         orders = [fill.order for fill in records] if kind is FILLS else []
     keys = encode_key((orders, [record.client_id for record in records])) if orders else b""
     high_order = ids[-1] if orders is ids else max(orders, default=0)
-    markets = market_mask({record.market for record in records})
+    markets = market_mask({owner} if kind is TRADES else {record.market for record in records})
     ranges = (ids[0], ids[-1], created[0], created[-1], updated[0], updated[-1], high_order, markets)
     return (kind.code, owner, len(records), *ranges), keys
 

@@ -126,7 +126,7 @@ class Feeds:
         batch = self._store.batch
         if self._counted == len(batch.fills):
             return
-        fills, self._counted = batch.fills[self._counted :], len(batch.fills)
+        fills, self._counted = batch.fills[self._counted + 1 :: 2], len(batch.fills)  # The takers'.
         by_owner = by_market(public_trades(fills))
         batch.packer.add(TRADES, by_owner)
         for market, trades in by_owner.items():

@@ -26,7 +26,7 @@ _quiet = logging.Logger("websockets", logging.CRITICAL)  # It would log each con
 MESSAGES_PER_TURN, BYTES_PER_TURN = 256, 1 << 17
 """After so many of either, other sockets get their turn."""
 CLOSING_SECONDS = 10.0
-_WRITE_AT = 1 << 18
+_WRITE_AT = 1 << 16
 
 
 class Handler(Protocol):
